@@ -1,0 +1,158 @@
+"""Durations and instants as integer nanoseconds (UTC, since 1970), and time axes made of them."""
+
+from __future__ import annotations
+
+import datetime
+import numbers
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._errors import XneonError
+
+Duration = str | float | datetime.timedelta | np.timedelta64
+Instant = str | datetime.date | np.datetime64
+
+SECOND = 10**9
+MINUTE = 60 * SECOND
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+# Inside datetime64[ns], with years to spare for windows and margins.
+EARLIEST, LATEST = -9 * 10**18, 9 * 10**18
+
+_UNITS = {"D": DAY, "h": HOUR, "min": MINUTE, "s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
+_ROUND_INTERVALS = np.array(
+    [ms * 10**6 for ms in (1, 2, 4, 5, 10, 20, 25, 40, 50, 100, 125, 200, 250, 500)]
+    + [n * unit for unit in (SECOND, MINUTE) for n in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30)]
+    + [n * HOUR for n in (1, 2, 3, 4, 6, 12, 24)]
+)
+
+
+def duration(value: Any, parameter: str, allow_zero: bool = False) -> int:
+    """Nanoseconds in "30min", a timedelta, a pint quantity or a number of seconds."""
+    try:
+        length = _nanoseconds(value)
+    except (ValueError, TypeError, OverflowError):
+        length = -1
+    if not (0 if allow_zero else 1) <= length <= 3660 * DAY:
+        raise XneonError(
+            f"{parameter}={value!r} is not a positive length of time of at most ten years. "
+            "Write it like '1s', '30min', '1h' or '1D'."
+        )
+    return length
+
+
+def _nanoseconds(value: Any) -> int:
+    if hasattr(value, "m_as"):
+        value = float(value.m_as("s"))
+    if isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64):
+        return round(float(value) * SECOND)
+    if isinstance(value, str):
+        # pandas would take a bare number for nanoseconds, and is dropping these spellings.
+        if not re.search("[a-zA-Z:]", value):
+            raise ValueError(value)
+        spellings = {"d": "D", "H": "h", "S": "s", "T": "min"}
+        value = re.sub(r"(?<=[\d ])[dHST]$", lambda unit: spellings[unit[0]], value.strip())
+    return int(pd.Timedelta(value).as_unit("ns").value)
+
+
+def instant(value: Any, parameter: str) -> int:
+    """Nanoseconds since 1970. A time without a zone is UTC; far dates such as 9999 are clipped."""
+    try:
+        if isinstance(value, numbers.Real) or pd.isna(stamp := pd.Timestamp(value)):
+            raise ValueError(value)
+        if isinstance(value, str) and not re.match(r"\s*\d{4}", value):
+            raise ValueError(value)  # 01/02/2020 means different days to different people
+    except (ValueError, TypeError):
+        raise XneonError(
+            f"{parameter}={value!r} is not a time. Write it like '2020-01-31T12:00:00'."
+        ) from None
+    if not 1690 < stamp.year < 2250:
+        return EARLIEST if stamp.year < 1970 else LATEST
+    return int(stamp.as_unit("ns").value)
+
+
+def period(start: Any, end: Any, names: tuple[str, str] = ("start", "end")) -> tuple[int, int]:
+    """The ends of [start, end), either of which may be left open with None."""
+    first = EARLIEST if start is None else instant(start, names[0])
+    last = LATEST if end is None else instant(end, names[1])
+    if first >= last:
+        raise XneonError(
+            f"{names[0]} ({start}) is not before {names[1]} ({end}). Swap or correct them."
+        )
+    return first, last
+
+
+def format_duration(length: int) -> str:
+    return next(f"{length // size}{name}" for name, size in _UNITS.items() if length % size == 0)
+
+
+def format_instant(time: int) -> str:
+    return str(pd.Timestamp(int(time)).isoformat())
+
+
+def usual_interval(times: np.ndarray) -> int | None:
+    """The interval at which a jittery clock was meant to tick; None for a single instant."""
+    steps = np.diff(times)
+    if (steps < 0).any():
+        steps = np.diff(np.sort(times))
+    steps = steps[steps > 0]
+    if steps.size == 0:
+        return None
+    middle = (steps.size - 1) // 2
+    usual = int(np.partition(steps, middle)[middle])
+    nearest = int(_ROUND_INTERVALS[np.abs(np.log(_ROUND_INTERVALS / usual)).argmin()])
+    if abs(nearest - usual) < 0.1 * nearest:
+        return nearest
+    return round(usual, 3 - len(str(usual)))
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Sorted sample times. An even axis is three numbers, which keeps dask graphs small."""
+
+    dim: str
+    interval: int
+    start: int
+    size: int
+    uneven: np.ndarray | None = None
+
+    @classmethod
+    def covering(cls, dim: str, interval: int, first: int, last: int, origin: int = 0) -> Axis:
+        """The slots of a clock, from the one that holds `first` to the one that holds `last`."""
+        start = first - (first - origin) % interval
+        return cls(dim, interval, start, (last - start) // interval + 1)
+
+    @property
+    def times(self) -> np.ndarray:
+        if self.uneven is not None:
+            return self.uneven
+        times = np.arange(self.size, dtype=np.int64)
+        times *= self.interval
+        times += self.start
+        return times
+
+    @property
+    def last(self) -> int:
+        return self.at(self.size - 1)
+
+    def at(self, index: int) -> int:
+        if self.uneven is not None:
+            return int(self.uneven[index])
+        return self.start + int(index) * self.interval
+
+    def count_before(self, times: Any) -> Any:
+        """How many samples come before each of `times`."""
+        if self.uneven is not None:
+            return np.searchsorted(self.uneven, times)
+        near = np.clip(times, self.start, self.start + self.size * self.interval)
+        return -((self.start - near) // self.interval)
+
+    def part(self, low: int, high: int) -> Axis:
+        if self.uneven is None:
+            return Axis(self.dim, self.interval, self.at(low), high - low)
+        times = self.uneven[low:high]
+        return Axis(self.dim, self.interval, int(times[0]) if times.size else 0, times.size, times)

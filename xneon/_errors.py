@@ -1,0 +1,59 @@
+"""Errors and warnings, and the phrases that their messages share."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from types import FrameType
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class XneonError(ValueError):
+    """Base of every error that bad input causes."""
+
+
+class UnitsError(XneonError):
+    """Units are missing, unknown or of the wrong kind."""
+
+
+class FileError(XneonError):
+    """A file cannot be read or written."""
+
+
+class RecipeError(XneonError):
+    """A recipe is not valid."""
+
+
+class XneonWarning(UserWarning):
+    """The result stands, but rests on something that you should know."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the caller's own line."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, XneonWarning, stacklevel=level)
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    quoted = [repr(str(name)) for name in names]
+    more = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + more if quoted else "none"
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known names, or else lists them."""
+    by_lower = {str(each).lower(): each for each in known}
+    close = difflib.get_close_matches(str(name).lower(), by_lower, n=4, cutoff=0.6)
+    if close:
+        return f"Did you mean {' or '.join(repr(str(by_lower[each])) for each in close)}?"
+    return f"Choose from: {listing(by_lower.values())}."
+
+
+def check_choice(parameter: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise XneonError(f"{parameter}={value!r} is not known. Choose from: {listing(choices)}.")

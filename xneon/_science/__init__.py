@@ -1,0 +1,1 @@
+"""Equations and kernels: arrays in, arrays out. Nothing here knows xarray or units."""

@@ -1,0 +1,22 @@
+"""How every kernel is compiled, and the values of a flag."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+PASS, FAIL, NOT_EVALUATED = np.int8(0), np.int8(1), np.int8(-1)
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use, cache on disk, and release the GIL for dask's threads."""
+    try:
+        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+    except RuntimeError:  # nowhere to write the cache, as in a read-only container
+        return numba.njit(function, nogil=True, error_model="numpy")
+
+
+def floats(values: Any) -> np.ndarray:
+    """Contiguous, writable float64: one array type, so that each kernel compiles once."""
+    return np.require(values, np.float64, ["C", "W"])

@@ -1,0 +1,126 @@
+"""The null, gap, range, step and persistence tests of one series."""
+
+import numpy as np
+
+from .jit import FAIL, NOT_EVALUATED, PASS, kernel
+
+
+def null_test(values: np.ndarray) -> np.ndarray:
+    return (~np.isfinite(values)).view(np.int8)
+
+
+@kernel
+def gap_test(values: np.ndarray, length: int) -> np.ndarray:
+    """Fail every run of `length` or more missing samples."""
+    flags = np.zeros(values.size, np.int8)
+    run = 0
+    for i in range(values.size):
+        if np.isfinite(values[i]):
+            run = 0
+            continue
+        run += 1
+        if run == length:
+            flags[i - run + 1 : i] = FAIL
+        if run >= length:
+            flags[i] = FAIL
+    return flags
+
+
+@kernel
+def range_test(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    flags = np.empty(values.size, np.int8)
+    for i in range(values.size):
+        value = values[i]
+        outside = (value < low) | (value > high) | np.isinf(value)
+        flags[i] = NOT_EVALUATED if np.isnan(value) else np.int8(outside)
+    return flags
+
+
+@kernel
+def step_test(values: np.ndarray, limit: float) -> np.ndarray:
+    """Fail both sides of a difference above `limit`."""
+    flags = np.full(values.size, NOT_EVALUATED)
+    with_previous = NOT_EVALUATED
+    for i in range(values.size - 1):
+        known = np.isfinite(values[i]) & np.isfinite(values[i + 1])
+        with_next = np.int8(abs(values[i + 1] - values[i]) > limit) if known else NOT_EVALUATED
+        flags[i] = with_next if with_next > with_previous else with_previous
+        with_previous = with_next
+    if values.size:
+        flags[-1] = with_previous
+    return flags
+
+
+@kernel
+def persistence_test(
+    values: np.ndarray, times: np.ndarray, interval: int, change: float, duration: int
+) -> np.ndarray:
+    """Fail every stretch that varies by less than `change` for `duration` or longer.
+
+    One pass cuts the series into flat segments, each as long as it can grow. No flat stretch
+    can hold a whole segment and the sample that ended it, so it lies within two neighbouring
+    segments. Only pairs that last long enough are searched.
+    """
+    flags = np.zeros(values.size, np.int8)
+    earlier = start = last = -1
+    low = high = 0.0
+    for i in range(values.size):
+        value = values[i]
+        if not np.isfinite(value):
+            flags[i] = NOT_EVALUATED
+            continue
+        low, high = min(low, value), max(high, value)
+        outage = last < 0 or times[i] - times[last] - interval >= duration
+        if outage or high - low >= change:
+            if last >= 0 and times[last] - times[earlier] + interval >= duration:
+                _fail_flat(flags, values, times, earlier, start, last, change, duration - interval)
+            earlier, start = i if outage else start, i
+            low = high = value
+        last = i
+    if last >= 0:
+        _fail_flat(flags, values, times, earlier, start, last, change, duration - interval)
+    return flags
+
+
+@kernel
+def _fail_flat(
+    flags: np.ndarray,
+    values: np.ndarray,
+    times: np.ndarray,
+    earlier: int,
+    start: int,
+    last: int,
+    change: float,
+    span: int,
+) -> None:
+    """Fail the flat stretches that end in start..last and begin no sooner than `earlier`."""
+    lows, highs = np.empty(start - earlier + 1), np.empty(start - earlier + 1)
+    low = high = values[start]
+    for i in range(start, earlier - 1, -1):
+        if np.isfinite(values[i]):
+            low, high = min(low, values[i]), max(high, values[i])
+        lows[i - earlier], highs[i - earlier] = low, high
+    low = high = values[start]
+    left = marked = earlier
+    for right in range(start, last + 1):
+        if not np.isfinite(values[right]):
+            continue
+        low, high = min(low, values[right]), max(high, values[right])
+        while not (
+            np.isfinite(values[left])
+            and max(high, highs[left - earlier]) - min(low, lows[left - earlier]) < change
+        ):
+            if left == start:  # only when `change` is zero, and nothing is flat
+                return
+            left += 1
+        if times[right] - times[left] >= span:
+            for i in range(max(left, marked), right + 1):
+                if flags[i] == PASS:
+                    flags[i] = FAIL
+            marked = right + 1
+
+
+def worst(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Fail outranks not evaluated, which outranks pass."""
+    failed = (first == FAIL) | (second == FAIL)
+    return np.where(failed, FAIL, np.minimum(first, second))

@@ -1,0 +1,162 @@
+"""Unit strings as people write them, their CF spelling, and conversions between them."""
+
+from __future__ import annotations
+
+import functools
+import re
+from typing import Any
+
+from ._errors import UnitsError
+
+# CF spelling -> other spellings, which are compared without case, spaces or underscores.
+# pint misreads many of these: "C" is a coulomb to it, "mb" a millibarn, "deg C" an angle.
+_SPELLINGS = {
+    "degC": "c °c ºc ℃ oc celsius degreec degreesc degreecelsius degreescelsius degcelsius",
+    "degF": "f °f ºf ℉ fahrenheit degreef degreesf degreefahrenheit degreesfahrenheit",
+    "K": "kelvin degk °k degreek degreesk deltadegc deltadegreecelsius δ°c",
+    "K2": "k^2 k**2 kelvin**2 celsiussquared deltadegreecelsius**2",
+    "%": "percent pct %rh rh% percentrh",
+    "%2": "percentsquared percent**2",
+    "1": "dimensionless unitless fraction",
+    "ohm": "ohms ω",
+    "kohm": "kω kiloohm",
+    "V": "volt volts vdc",
+    "hPa": "mb mbar millibar millibars hectopascal",
+    "rpm": "revolutionsperminute rev/min r/min 1/min min-1 1/minute",
+    "m s-1": "m/s m/sec meter/second meters/second meterspersecond",
+    "m s-2": "m/s2",
+    "W m-2": "w/m2 w/m^2 w/m² watt/meter**2 wattspersquaremeter",
+    "g m-3": "g/m3 g/m^3 g/m³ gram/m3 gram/meter**3",
+    "g kg-1": "g/kg gram/kg gram/kilogram",
+    "cm-3": "#/cm3",
+    "degrees_north": "degreen degreenorth degreesn",
+    "degrees_east": "degreee degreeeast degreese",
+    "degree": "deg degreet",
+}
+# (scale, offset) to the family's first unit. pint would turn Hz into rpm by way of radians,
+# and g/kg into per cent.
+_FAMILIES: list[dict[str, tuple[float, float]]] = [
+    {"degC": (1, 0), "K": (1, -273.15), "degF": (5 / 9, -32 * 5 / 9)},
+    {"%": (1, 0), "1": (100, 0)},
+    {"rpm": (1, 0)}
+    | dict.fromkeys(["Hz", "hertz", "s-1", "1/s", "rps", "revolutions_per_second"], (60, 0)),
+]
+_NUMBER = r"[-+]?(?:inf\b|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
+
+
+def _key(units: str) -> str:
+    return re.sub(r"[\s_]", "", units).lower()
+
+
+_CANONICAL = {
+    _key(spelling): cf for cf, others in _SPELLINGS.items() for spelling in [cf, *others.split()]
+}
+
+
+def canonical(units: str) -> str:
+    """The CF spelling of `units`; an unknown string comes back as it is."""
+    if units.strip() == "ms-1":  # per millisecond to UDUNITS, metres per second to most people
+        return "m s-1"
+    return _CANONICAL.get(_key(units), units.strip())
+
+
+def is_temperature(units: str) -> bool:
+    return canonical(units) in _FAMILIES[0]
+
+
+def difference_of(units: str) -> tuple[str, float]:
+    """The units of a difference between two values, and the factor that gives it."""
+    if is_temperature(units):
+        return "K", _FAMILIES[0][canonical(units)][0]
+    return canonical(units), 1.0
+
+
+def square_of(units: str) -> str:
+    if units == "1":
+        return units
+    return f"{units}2" if re.fullmatch("[A-Za-z%]+", units) else f"({units})2"
+
+
+def pint_spelling(units: str) -> str:
+    text = canonical(units).replace("%", "percent")
+    text = re.sub(r"degrees_(north|east)", "degree", text)
+    return re.sub(r"(?<=[A-Za-z)])(-?\d+)\b", r"**\1", text)
+
+
+def from_pint(unit: Any) -> str:
+    """The CF spelling of a pint unit."""
+    name = f"{unit:D}"
+    if _key(name) in _CANONICAL:
+        return canonical(name)
+    if name == "delta_degree_Fahrenheit":
+        return "degF"
+    short = f"{unit:~C}".replace("**", "^").replace("µ", "u").replace("μ", "u")
+    return canonical(short.replace("Ω", "ohm").replace("*", " "))
+
+
+@functools.cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()  # our own, so that the user's registry stays as it is
+
+
+@functools.cache
+def conversion(source: str, target: str) -> tuple[float, float] | None:
+    """(scale, offset) that take a value from `source` to `target`; None if nothing does."""
+    source, target = canonical(source), canonical(target)
+    if source == target:
+        return 1.0, 0.0
+    for family in _FAMILIES:
+        if source in family and target in family:
+            (scale, offset), (to_scale, to_offset) = family[source], family[target]
+            return scale / to_scale, (offset - to_offset) / to_scale
+        if source in family or target in family:
+            return None
+    try:
+        zero, one = (
+            float(_registry().Quantity(x, pint_spelling(source)).m_as(pint_spelling(target)))
+            for x in (0.0, 1.0)
+        )
+    except Exception:  # pint's parser raises anything from TokenError to AssertionError
+        return None
+    return one - zero, zero
+
+
+def rescale(values: Any, scale: float, offset: float = 0.0) -> Any:
+    if scale != 1:
+        values = values * scale
+    return values + offset if offset else values
+
+
+def split_quantity(value: Any, parameter: str) -> tuple[Any, str | None]:
+    """The magnitude and, if it has any, the units of a number, text, quantity or DataArray."""
+    if isinstance(value, str):
+        match = re.fullmatch(rf"\s*({_NUMBER})\s*(.*?)\s*", value.replace("−", "-"))
+        if match is None or match[2].startswith(","):
+            raise UnitsError(
+                f"{parameter}={value!r} is not a number with units. Write it like '650 rpm'."
+            )
+        return float(match[1]), match[2] or None
+    if hasattr(value, "dims"):
+        if hasattr(value.data, "magnitude"):
+            return value.copy(data=value.data.magnitude), from_pint(value.data.units)
+        return value, value.attrs.get("units") or None
+    if hasattr(value, "magnitude"):
+        return value.magnitude, from_pint(value.units)
+    return value, None
+
+
+def magnitude(
+    value: Any, units: str, parameter: str, *, difference: bool = False, bare: str | None = None
+) -> Any:
+    """A parameter in `units`. A bare number is in the units `bare`, or else in `units` already."""
+    number, given = split_quantity(value, parameter)
+    given = given or bare or units
+    factors = conversion(given, units)
+    if factors is None:
+        raise UnitsError(
+            f"{parameter} is in {given!r}, which does not convert to {units!r}. "
+            f"Give it in {units!r}, or correct the variable's units."
+        )
+    return rescale(number, factors[0], 0.0 if difference else factors[1])
