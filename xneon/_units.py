@@ -32,6 +32,8 @@ _SPELLINGS = {
     "degrees_north": "degreen degreenorth degreesn",
     "degrees_east": "degreee degreeeast degreese",
     "degree": "deg degreet",
+    "Pa": "pascal",
+    "kPa": "kilopascal",
 }
 # (scale, offset) to the family's first unit. pint would turn Hz into rpm by way of radians,
 # and g/kg into per cent.
@@ -41,6 +43,8 @@ _FAMILIES: list[dict[str, tuple[float, float]]] = [
     {"rpm": (1, 0)}
     | dict.fromkeys(["Hz", "hertz", "s-1", "1/s", "rps", "revolutions_per_second"], (60, 0)),
 ]
+# pint evaluates arithmetic in a unit string, and "9**9**9" would take it for ever.
+_SAFE = re.compile(r"(?!.*\d\W*(\*\*|\^)|.*\d{4})[\w %°/*^().-]{1,60}")
 _NUMBER = r"[-+]?(?:inf\b|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
 
 
@@ -58,6 +62,25 @@ def canonical(units: str) -> str:
     if units.strip() == "ms-1":  # per millisecond to UDUNITS, metres per second to most people
         return "m s-1"
     return _CANONICAL.get(_key(units), units.strip())
+
+
+def is_known(units: str) -> bool:
+    """Whether `units` is one of the spellings that this module lists."""
+    return _key(units) in _CANONICAL
+
+
+@functools.cache
+def parses(units: str) -> bool:
+    """Whether `units` means anything, to this module or to pint."""
+    if is_known(units):
+        return True
+    if not _SAFE.fullmatch(units):
+        return False
+    try:
+        _registry().Unit(pint_spelling(units))
+    except Exception:  # pint's parser raises anything from TokenError to AssertionError
+        return False
+    return True
 
 
 def is_temperature(units: str) -> bool:
@@ -113,12 +136,14 @@ def conversion(source: str, target: str) -> tuple[float, float] | None:
             return scale / to_scale, (offset - to_offset) / to_scale
         if source in family or target in family:
             return None
+    if not (parses(source) and parses(target)):
+        return None
     try:
         zero, one = (
             float(_registry().Quantity(x, pint_spelling(source)).m_as(pint_spelling(target)))
             for x in (0.0, 1.0)
         )
-    except Exception:  # pint's parser raises anything from TokenError to AssertionError
+    except TypeError:  # of different dimensions
         return None
     return one - zero, zero
 

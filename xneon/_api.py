@@ -1,0 +1,167 @@
+"""The package's functions: signatures and docstrings, each handing over to one module."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
+
+import xarray as xr
+
+from ._clock import Instant
+
+if TYPE_CHECKING:
+    from ._archive.summary import Summary
+
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Iterable[PathLike]
+
+
+def open_l0(
+    paths: Paths,
+    units: Mapping[str, str] | None = None,
+    chunks: Mapping[str, int | str] | int | str | None = None,
+    *,
+    variables: str | Sequence[str] | None = None,
+    rename: Mapping[str, str | Mapping[str, str]] | None = None,
+    missing_values: float | str | Sequence[float | str] = (),
+    time: str | Sequence[str] | None = None,
+    time_format: str | None = None,
+    timezone: str | None = None,
+    day_first: bool | None = None,
+    ambiguous: Literal["daylight", "standard"] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    status: str | None = None,
+    merge_sensors: bool = False,
+) -> xr.Dataset:
+    """Open raw records (NetCDF, Parquet, CSV, TSV or TOA5) as one Dataset along ``time``, in UTC.
+
+    Parameters
+    ----------
+    paths
+        A file, a folder, a glob, or a list of them.
+    units
+        Supplies or overrides units, by variable. ``{"time": "seconds since ..."}`` mends the epoch
+        of a NetCDF file.
+    chunks
+        As in xarray. With it, NetCDF and Parquet values stay on disk until they are computed.
+    variables
+        The only variables to read; ``*`` stands for any text.
+    rename
+        ``{old: new}``, or ``{glob: {old: new}}`` for the files that match the glob.
+    missing_values
+        Sentinels, such as -9999 or "ERR".
+    time
+        The column of times, or those of the date and the time of day, if they are not obvious.
+    time_format
+        A ``strptime`` pattern, "unix", "excel" or "seconds since ...", for unusual times.
+    timezone
+        Of the times in a table that have none: "America/Denver" or "-07:00". Left out, UTC.
+    day_first, ambiguous, decimal
+        Settle 01/02/2020, the hour that daylight-saving time repeats, and 1,234.
+    status
+        Names a variable that is 1 in the rows of a text file where the probe wrote ``***``. Left
+        out, it is ``sensor_error``, and only files with such a row have it.
+    merge_sensors
+        Let files of different sensors form one series, as when one replaced the other.
+    """
+    from ._io.l0 import open_files
+    from ._io.options import Options
+
+    options = Options(
+        units=units or {},
+        rename=rename or {},
+        variables=[variables] if isinstance(variables, str) else variables,
+        missing_values=[missing_values] if isinstance(missing_values, str | int | float) else missing_values,
+        time=time,
+        time_format=time_format,
+        timezone=timezone,
+        day_first=day_first,
+        ambiguous=ambiguous,
+        decimal=decimal,
+        status=status,
+        merge_sensors=merge_sensors,
+        lazy=chunks is not None,
+    )
+    return open_files(paths, options, chunks)
+
+
+def open_portal(paths: Paths, *, window: Literal["1min", "30min"] | None = None) -> xr.Dataset:
+    """Open NEON's published CSV tables of one product and position as an L1 Dataset.
+
+    The variables have the names that the shipped recipes give, so that two Datasets can be
+    subtracted. `window` picks the 1- or 30-minute tables from a folder that has both.
+    """
+    from ._io.portal_in import open_portal
+
+    return open_portal(paths, window)
+
+
+def reprocess(
+    recipe: PathLike | Mapping[str, Any],
+    inputs: Paths,
+    output: PathLike,
+    client: Any = None,
+    *,
+    workers: int | None = None,
+    start: Instant | None = None,
+    end: Instant | None = None,
+    force: bool = False,
+    dry_run: bool = False,
+    portal: bool = False,
+) -> Summary:
+    """Turn an archive of L0 files into L1 files, one for each stream, period and output.
+
+    Periods whose outputs are current are skipped. A file or period that fails does not stop the
+    others: it is in the result's ``failed``, and there is one warning.
+
+    Parameters
+    ----------
+    recipe
+        A TOML file, the name of a shipped recipe, or the same content as a dict.
+    inputs, output
+        Files, folders or globs; and the folder to write to.
+    client, workers
+        Your own ``distributed.Client``, or the size of a local cluster to start. With neither,
+        the work is done in this process.
+    start, end
+        Only the periods that overlap [start, end) are processed, each in full.
+    force, dry_run
+        Redo what is current; or only say what would be done.
+    portal
+        Also write NEON's CSV tables.
+    """
+    from ._archive import reprocess
+    from ._errors import warn
+
+    summary = reprocess(recipe, inputs, output, client, workers, (start, end), force, dry_run, portal)
+    for message in summary.warnings:
+        warn(message)
+    if summary.failed:
+        warn(f"{len(summary.failed)} inputs or periods failed, first: {summary.failed[0].reason}")
+    return summary
+
+
+def simulate(
+    product: Literal["traats", "humidity", "buoy", "uvh", "conformity"],
+    days: float = 1,
+    *,
+    start: Instant = "2024-06-01",
+    seed: int = 0,
+    faults: bool = True,
+) -> xr.Dataset:
+    """Simulated L0 with believable weather, noise, clock jitter and known faults.
+
+    The variables named ``true_*`` hold what the sensors were exposed to, and the attribute
+    ``faults`` lists what was done to them. "uvh" gives a flight on each day, and "conformity" the
+    readings of one calibration.
+
+    Examples
+    --------
+    >>> import xneon
+    >>> sorted(xneon.simulate("buoy").data_vars)[:3]
+    ['dew_point', 'error_state', 'relative_humidity']
+    """
+    from ._simulate import simulate
+
+    return simulate(product, days, start, seed, faults)

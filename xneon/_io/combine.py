@@ -1,0 +1,239 @@
+"""Joining files on time: one after another, overlapping, or each with other variables."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Hashable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import _clock, _units
+from .._errors import FileError, UnitsError, warn
+from .._steps import aircraft, lookup, timeline
+from .._steps.regularize import move
+from .._steps.resample import Placement
+from . import identity, paths
+
+File = tuple[Path, xr.Dataset]
+_COMPARED = 2000  # samples of an overlap
+
+
+def combine(files: Sequence[File], merge_sensors: bool = False, units: Mapping[str, str] | None = None) -> xr.Dataset:
+    """Where files overlap, the one that starts first stands, and later ones fill its holes.
+
+    Each variable takes the `units` given for it, or else those of the first file that has it.
+    """
+    files = sorted(files, key=lambda file: (timeline.nanoseconds(file[1], "time").min(), str(file[0])))
+    files = _in_common_units(files, dict(units or {}))
+    if len(files) == 1:
+        ds = files[0][1].copy()
+    else:
+        if not merge_sensors:
+            _refuse_other_sensors(files)
+        _check_overlaps(files, merge_sensors)
+        ds = _joined(_aligned(files))
+    ds.encoding = {paths.SOURCES: [str(path.resolve()) for path, _ in files]}
+    return ds
+
+
+def _measured(ds: xr.Dataset) -> list[Hashable]:
+    return [name for name, variable in ds.data_vars.variables.items() if "time" in variable.dims]
+
+
+def _in_common_units(files: Sequence[File], wanted: dict[Any, str]) -> list[File]:
+    for _, ds in files:
+        for name, variable in ds.data_vars.variables.items():
+            if lookup.has_units(variable):
+                wanted.setdefault(name, variable.attrs["units"])
+    converted = []
+    for path, ds in files:
+        changed = {}
+        for name in wanted.keys() & ds.data_vars.keys():
+            variable = ds.variables[name]
+            if (stated := variable.attrs.get("units")) == wanted[name]:
+                continue
+            if not lookup.has_units(variable) or _units.conversion(str(stated), wanted[name]) is None:
+                raise UnitsError(
+                    f"{name!r} is in {wanted[name]!r} in other files, but "
+                    + (f"in {stated!r}" if stated else "has no units")
+                    + f" in {path}. If they are the same, give units={{{name!r}: {wanted[name]!r}}}."
+                )
+            difference = "uncertainty" in name or "difference" in variable.attrs.get("units_metadata", "")
+            changed[name] = lookup.convert(ds[name], wanted[name], "", difference).variable
+        converted.append((path, ds.assign(changed) if changed else ds))
+    return converted
+
+
+def _labels(ds: xr.Dataset) -> tuple:
+    """The labels of the dimensions other than time."""
+    times = timeline.time_dims(ds)
+    return tuple((dim, tuple(index)) for dim, index in ds.indexes.items() if dim not in times)
+
+
+def _refuse_other_sensors(files: Sequence[File]) -> None:
+    seen: dict[tuple, dict[identity.Identity, Path]] = {}
+    for path, ds in files:
+        mine, labels = identity.of(ds), _labels(ds)
+        for name in _measured(ds):
+            others = seen.setdefault((name, labels), {})
+            if other := next((each for each in others if each.differs(mine)), None):
+                raise FileError(
+                    f"{name!r} comes from different sensors: {other} in {others[other]}, and {mine} in "
+                    f"{path}. Open them one by one, or rename the variable in each. If one replaced "
+                    "the other, give merge_sensors=True."
+                )
+            others.setdefault(mine, path)
+
+
+def _check_overlaps(files: Sequence[File], merge_sensors: bool) -> None:
+    spans = [(times.min(), times.max()) for _, ds in files for times in [timeline.nanoseconds(ds, "time")]]
+    for i, (path, ds) in enumerate(files):
+        for j in itertools.takewhile(lambda j, end=spans[i][1]: spans[j][0] <= end, range(i + 1, len(files))):  # type: ignore[misc]
+            other_path, other = files[j]
+            shared = [x for x in _measured(ds) if x in other and ds[x].dtype.kind == other[x].dtype.kind == "f"]
+            if not shared or _labels(ds) != _labels(other):
+                continue
+            name, differing, overlap = _disagreement(ds, other, shared)
+            same_sensor = merge_sensors or bool(identity.of(ds).sensor and identity.of(other).sensor)
+            if differing > 0.5 and overlap > 0.5 and not same_sensor:
+                raise FileError(
+                    f"{path} and {other_path} have different values of {name!r} for the same times, so "
+                    "they seem to come from different sensors. Open them one by one, or rename the "
+                    "variable in each. To let the first stand, give merge_sensors=True."
+                )
+            if differing:
+                warn(f"{path} and {other_path} overlap, with different values of {name!r}. The first stands.")
+
+
+def _disagreement(first: xr.Dataset, second: xr.Dataset, names: list[Hashable]) -> tuple[Hashable, float, float]:
+    """The variable that differs most, how often, and how much of the shorter file overlaps."""
+    times = [timeline.nanoseconds(ds, "time") for ds in (first, second)]
+    _, *places = np.intersect1d(*times, return_indices=True)  # type: ignore[call-overload]
+    shorter = min(each.size for each in times)
+    if places[0].size < shorter / 2:  # two clocks never agree to the nanosecond
+        interval = timeline.usual_interval(first, "time")
+        _, *by_slot = np.intersect1d(*(each // interval for each in times), return_indices=True)  # type: ignore[call-overload]
+        places = by_slot if by_slot[0].size > shorter / 2 else places
+    some = slice(None, None, places[0].size // _COMPARED + 1)
+    shares = {}
+    for name in names:
+        a, b = (ds.variables[name].isel(time=at[some]) for ds, at in zip((first, second), places, strict=True))
+        if a.sizes == b.sizes:
+            x, y = a.values, b.transpose(*a.dims).values
+            both = np.isfinite(x) & np.isfinite(y)
+            shares[name] = np.sum(both & ~np.isclose(x, y, rtol=1e-6, atol=1e-4)) / max(both.sum(), 1)
+    worst = max(shares, key=shares.__getitem__, default=None)
+    return worst, shares.get(worst, 0), places[0].size / shorter
+
+
+def _aligned(files: Sequence[File]) -> list[xr.Dataset]:
+    datasets = [ds for _, ds in files]
+    shapes: dict[Hashable, tuple[Path, dict]] = {}
+    for path, ds in files:
+        times = timeline.time_dims(ds)
+        for name, variable in ds.variables.items():
+            shape = {dim: None if dim in times or dim in ds.indexes else n for dim, n in variable.sizes.items()}
+            if (first := shapes.setdefault(name, (path, shape)))[1] != shape:
+                raise FileError(
+                    f"{name!r} has the dimensions {tuple(first[1])} in {first[0]}, but other "
+                    f"dimensions, sizes or rates in {path}. Open these files separately."
+                )
+    if len({_labels(ds) for ds in datasets}) == 1:
+        return datasets
+    return list(xr.align(*datasets, join="outer", exclude={d for ds in datasets for d in timeline.time_dims(ds)}))
+
+
+def _joined(datasets: Sequence[xr.Dataset]) -> xr.Dataset:
+    variables: dict[Hashable, xr.Variable] = {}
+    dims = dict.fromkeys(dim for ds in datasets for dim in timeline.time_dims(ds))
+    for dim in dims:
+        variables |= _joined_along([ds for ds in datasets if dim in ds.dims], dim)
+    for name, variable in (item for ds in datasets for item in ds.variables.items()):
+        standing = variables.setdefault(name, variable)
+        if standing is not variable and variable.dtype.kind == "f" and dims.keys().isdisjoint(variable.dims):
+            variables[name] = standing.fillna(variable) if variable.ndim and name not in variable.dims else standing
+    coords = {name for ds in datasets for name in ds.coords}
+    names = dict.fromkeys(name for ds in datasets for name in ds.variables)
+    return xr.Dataset(
+        {name: variables[name] for name in names if name not in coords},
+        {name: variables[name] for name in names if name in coords},
+        common_attrs([ds.attrs for ds in datasets]),
+    )
+
+
+def common_attrs(attrs: Sequence[Mapping[Any, Any]]) -> dict[Any, Any]:
+    """The attributes on which no two files differ."""
+    merged: dict[Any, Any] = {}
+    differing = {k for each in attrs for k, v in each.items() if str(merged.setdefault(k, v)) != str(v)}
+    return {k: v for k, v in merged.items() if k not in differing}
+
+
+def _joined_along(datasets: Sequence[xr.Dataset], dim: str) -> dict[Hashable, xr.Variable]:
+    times = [timeline.nanoseconds(ds, dim) for ds in datasets]
+    holders: dict[Hashable, tuple[int, ...]] = {}
+    for number, ds in enumerate(datasets):
+        for name, variable in ds.variables.items():
+            if dim in variable.dims and name != dim:
+                holders[name] = (*holders.get(name, ()), number)
+    groups = {held: [x for x in holders if holders[x] == held] for held in dict.fromkeys(holders.values())}
+    blocks = {held: np.concatenate([times[i] for i in held]) for held in groups or [tuple(range(len(times)))]}
+
+    joined, attrs = next(iter(blocks.values())), dict(datasets[0][dim].attrs)
+    in_a_row = all(times[a].max() < times[b].min() for held in blocks for a, b in itertools.pairwise(held))
+    slots = None
+    if not (in_a_row and all(np.array_equal(block, joined) for block in blocks.values())):
+        joined, slots = _union(times)
+        rates = [timeline.usual_interval(datasets[held[0]], dim) for held in groups if times[held[0]].size > 1]
+        if rates and len(groups) > 1:
+            attrs[timeline.INTERVAL] = _clock.format_duration(min(rates))
+    if starts := _flight_starts(datasets, times):
+        attrs[aircraft.FLIGHT_STARTS] = " ".join(starts)
+
+    variables = {dim: xr.Variable(dim, joined.view("M8[ns]"), attrs, datasets[0][dim].encoding)}
+    for held, names in groups.items():
+        block = {x: _concatenated([datasets[i].variables[x] for i in held], dim) for x in names}
+        if slots is not None:
+            places = np.concatenate([slots[i] for i in held])
+            order = np.argsort(places, kind="stable")
+            block = move(xr.Dataset(block), dim, Placement(order, places[order], joined.size))
+        variables |= block  # type: ignore[arg-type]
+    return variables  # type: ignore[return-value]
+
+
+def _concatenated(variables: Sequence[xr.Variable], dim: str) -> xr.Variable:
+    first = variables[0]
+    data = np.concatenate([v.transpose(*first.dims).data for v in variables], first.get_axis_num(dim))
+    return xr.Variable(first.dims, data, first.attrs)
+
+
+def _union(times: Sequence[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
+    """All the times in order, and where each file's go. Readings that share a time within one
+    file stay apart, for a buoy's are separate measurements."""
+    every, ranks = np.concatenate(times), np.concatenate([_occurrence(each) for each in times])
+    order = np.lexsort((ranks, every)) if ranks.any() else np.argsort(every, kind="stable")
+    every, ranks = every[order], ranks[order]
+    new = np.concatenate([[True], (every[1:] != every[:-1]) | (ranks[1:] != ranks[:-1])])
+    slots = np.empty(every.size, np.int64)
+    slots[order] = np.cumsum(new) - 1
+    return every[new], np.split(slots, np.cumsum([each.size for each in times])[:-1])
+
+
+def _occurrence(times: np.ndarray) -> np.ndarray:
+    ranks = np.zeros(times.size, np.int32)
+    if not (times[1:] > times[:-1]).all():
+        order = np.argsort(times, kind="stable")
+        ranks[order] = np.arange(times.size) - np.searchsorted(times[order], times[order])
+    return ranks
+
+
+def flight_of(attrs: Mapping[Any, Any]) -> str:
+    return " ".join(str(attrs[k]).strip() for k in ("ProjectName", "FlightNumber") if k in attrs)
+
+
+def _flight_starts(datasets: Sequence[xr.Dataset], times: Sequence[np.ndarray]) -> list[str]:
+    flights = [flight_of(ds.attrs) for ds in datasets]
+    changes = (i for i in range(1, len(flights)) if flights[i] != flights[i - 1])
+    return [_clock.format_instant(times[i].min()) for i in changes if times[i].min() > times[i - 1].max()]

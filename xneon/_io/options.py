@@ -1,0 +1,47 @@
+"""What a user can say about L0 files."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._errors import XneonError
+from . import dates
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `open_l0`, and those that only a recipe can give."""
+
+    units: Mapping[str, str] = field(default_factory=dict)
+    default_units: Mapping[str, str] = field(default_factory=dict)
+    rename: Mapping[str, Any] = field(default_factory=dict)
+    attributes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    variables: Sequence[str] | None = None  # names, or patterns with *
+    spellings: Sequence[str] = ()  # names to take in any letter case
+    missing_values: Sequence[float | str] = ()
+    time: str | Sequence[str] | None = None
+    time_format: str | None = None
+    timezone: str | None = None
+    day_first: bool | None = None
+    ambiguous: str | None = None
+    decimal: str | None = None
+    status: str | None = None
+    merge_sensors: bool = False
+    lazy: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.units, Mapping) or not all(isinstance(x, str) for x in self.units.values()):
+            raise XneonError(f"units={self.units!r} is not allowed. Write it like {{'r1': 'ohm'}}.")
+        if not isinstance(self.rename, Mapping):
+            raise XneonError(f"rename={self.rename!r} is not allowed. Write it like {{'old': 'new'}}.")
+        self.dates  # noqa: B018 (checks the zone)
+
+    @property
+    def dates(self) -> dates.Options:
+        return dates.Options(self.timezone, self.day_first, self.ambiguous, self.time_format)
+
+    @property
+    def time_columns(self) -> list[str]:
+        return [self.time] if isinstance(self.time, str) else list(self.time or ())

@@ -1,0 +1,96 @@
+"""From what users name (files, folders, globs) to files, and writing files whole or not at all."""
+
+from __future__ import annotations
+
+import contextlib
+import glob
+import os
+import uuid
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from .._errors import FileError, listing
+
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Iterable[PathLike]
+
+NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
+DATA_SUFFIXES = (*NETCDF_SUFFIXES, ".parquet", ".pq", ".csv", ".tsv", ".dat", ".txt")
+PARTIAL = ".xneon-partial"
+SOURCES = "xneon_sources"  # in a Dataset's encoding: the files that it came from
+
+
+def expand(paths: Paths, suffixes: tuple[str, ...] = DATA_SUFFIXES) -> list[Path]:
+    """The files, each once. A folder gives those below it that have one of the `suffixes`."""
+    if not isinstance(paths, str | os.PathLike | Iterable):
+        raise FileError(f"{paths!r} is no path. Give a file, a folder, a glob or a list of them.")
+    found: dict[Path, Path] = {}
+    for given in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        if not isinstance(given, str | os.PathLike):
+            raise FileError(f"A {type(given).__name__} is no path. Give a file, folder or glob.")
+        path = Path(given).expanduser()
+        matches = [path] if os.path.lexists(path) else map(Path, sorted(glob.glob(str(path), recursive=True)))  # noqa: PTH207
+        files = [x for match in matches for x in (_below(match, suffixes) if match.is_dir() else [match])]
+        if not files and path.is_dir():
+            raise FileError(f"The folder {path} holds no file ending in {listing(suffixes)}. Name the files.")
+        if not files:
+            raise FileError(f"No file matches {path}. Check the path.")
+        for file in files:
+            found.setdefault(file.resolve(), file)
+    if not found:
+        raise FileError("The list of files is empty. Check the glob that made it.")
+    return list(found.values())
+
+
+def _below(folder: Path, suffixes: tuple[str, ...]) -> Iterator[Path]:
+    for parent, folders, names in os.walk(folder):
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        for name in sorted(names):
+            aside = name.lower().startswith((".", "~$", "readme", "license"))
+            if name.lower().endswith(suffixes) and not aside:
+                yield Path(parent, name)
+
+
+def read_bytes(path: PathLike, count: int = -1) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            return file.read(count)
+    except OSError as error:
+        raise FileError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
+
+
+def refuse_input(path: Path, inputs: Iterable[PathLike]) -> None:
+    if path.exists() and any(Path(each).exists() and path.samefile(each) for each in inputs):
+        raise FileError(f"{path} is an input, and is never replaced. Write to another path.")
+
+
+@contextlib.contextmanager
+def atomic(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
+    """A temporary path, which takes the place of `path` only once the block has succeeded."""
+    path = Path(path).expanduser()
+    refuse_input(path, inputs)
+    if path.exists() and not path.is_file():
+        raise FileError(f"{path} is not a regular file. Give the path of a file to write.")
+    partial = path.with_name(f".{path.name[:100]}.{uuid.uuid4().hex[:8]}{PARTIAL}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except (OSError, RuntimeError) as error:  # netCDF4 reports a full disk as a RuntimeError
+        if isinstance(error, RuntimeError) and "NetCDF" not in str(error):
+            raise
+        cause = getattr(error, "strerror", None) or error
+        raise FileError(
+            f"{path} could not be written: {cause}. Check the free space and the permissions."
+        ) from error
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def write_text(path: PathLike, text: str, inputs: Iterable[PathLike] = ()) -> Path:
+    with atomic(path, inputs) as partial:
+        partial.write_bytes(text.encode("utf-8", "replace"))
+    return Path(path)

@@ -1,0 +1,87 @@
+"""The tests that judge a sample by the state of its housing: fan, heater and sunshine."""
+
+import numpy as np
+
+from .jit import FAIL, NOT_EVALUATED, PASS, kernel
+
+_NEVER = -(2**63)
+
+
+def flow_test(
+    turbine: np.ndarray, wind: np.ndarray, least_turbine: float, least_wind: float
+) -> np.ndarray:
+    """Either the fan or the wind must ventilate the shield (NEON.DOC.000654, §5, 2b)."""
+    known = np.isfinite(turbine) & np.isfinite(wind)
+    ventilated = (turbine >= least_turbine) | (wind >= least_wind)
+    return np.where(ventilated, PASS, np.where(known, FAIL, NOT_EVALUATED))
+
+
+def radiation_test(
+    wind: np.ndarray, insolation: np.ndarray, calm: float, bright: float
+) -> np.ndarray:
+    """Sunshine in calm air warms a passive shield (NEON.DOC.000851, §6.1.1.2)."""
+    windy, dim = np.isfinite(wind) & (wind >= calm), np.isfinite(insolation) & (insolation <= bright)
+    known = np.isfinite(wind) & np.isfinite(insolation)
+    return np.where(windy | dim, PASS, np.where(known, FAIL, NOT_EVALUATED))
+
+
+def status_test(status: np.ndarray) -> np.ndarray:
+    """Zero is a working probe, more is an error, and anything else is unknown."""
+    return np.where(status >= 0, status > 0, NOT_EVALUATED).astype(np.int8)
+
+
+@kernel
+def last_second(values: np.ndarray, times: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Each block's last 1 Hz value: the first reading of the last second that has one."""
+    result = np.full(edges.size - 1, np.nan)
+    for block in range(result.size):
+        second = _NEVER
+        for i in range(edges[block + 1] - 1, edges[block] - 1, -1):
+            if times[i] // 10**9 < second:
+                break
+            if np.isfinite(values[i]):
+                result[block], second = values[i], times[i] // 10**9
+    return result
+
+
+def unknown_heater() -> np.ndarray:
+    """A heater's memory: its state, when it last came on, and until when it still fails."""
+    return np.array([-1, _NEVER, _NEVER], np.int64)
+
+
+@kernel
+def heater_test(
+    times: np.ndarray,
+    state_times: np.ndarray,
+    states: np.ndarray,
+    memory: np.ndarray,
+    cycle: int,
+    cool_down: int,
+) -> np.ndarray:
+    """Fail t_on < t < t_on + 1.5 Z (NEON.DOC.000654, §5, 2a), and update `memory`.
+
+    Z is `cycle` if that is not negative, and otherwise how long the heater ran. A `cool_down`
+    that is not negative takes the place of the half Z after the heater went off.
+    """
+    flags = np.empty(times.size, np.int8)
+    state, came_on, until = memory[0], memory[1], memory[2]
+    j = 0
+    for i in range(times.size + 1):
+        while j < states.size and (i == times.size or state_times[j] <= times[i]):
+            now = state_times[j]
+            if states[j] > 0 and state != 1:
+                if cycle >= 0 and state == 0 and came_on > _NEVER:
+                    until = came_on + cycle + (cycle + 1) // 2
+                state, came_on = 1, now
+            elif states[j] == 0 and state != 0:
+                if cycle < 0 and state == 1:
+                    tail = cool_down if cool_down >= 0 else (now - came_on + 1) // 2
+                    until = max(until, now + tail)
+                state = 0
+            j += 1
+        if i < times.size:
+            time = times[i]
+            heating = state == 1 if cycle < 0 else time < came_on + cycle + (cycle + 1) // 2
+            flags[i] = NOT_EVALUATED if state < 0 else time < until or (heating and time > came_on)
+    memory[0], memory[1], memory[2] = state, came_on, until
+    return flags

@@ -1,0 +1,105 @@
+"""Statistics and quality metrics of windows. Window w holds the samples edges[w]:edges[w + 1]."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from .jit import FAIL, NOT_EVALUATED, kernel
+
+COVERAGE_FACTOR = 2.0
+ALPHA_TESTS = (
+    *("null", "gap", "range", "step", "spike", "persistence"),
+    *("flow", "heater", "sensor_error", "suspect_cal", "review"),
+)
+BETA_TESTS = ("range", "step", "spike", "persistence", "flow", "sensor_error")
+
+
+@kernel
+def statistics(
+    values: np.ndarray, kept: np.ndarray, edges: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The count, mean, minimum, maximum and variance of the kept values."""
+    size = edges.size - 1
+    counts = np.zeros(size, np.int32)
+    means, lows = np.full(size, np.nan), np.full(size, np.nan)
+    highs, variances = np.full(size, np.nan), np.full(size, np.nan)
+    for w in range(size):
+        window, keep = values[edges[w] : edges[w + 1]], kept[edges[w] : edges[w + 1]]
+        count, total, low, high = 0, 0.0, np.inf, -np.inf
+        for i in range(window.size):
+            if keep[i]:
+                count += 1
+                total += window[i]
+                low, high = min(low, window[i]), max(high, window[i])
+        if count == 0:
+            continue
+        # The second pass also removes the first one's rounding error.
+        rough, residual, squares = total / count, 0.0, 0.0
+        for i in range(window.size):
+            if keep[i]:
+                residual += window[i] - rough
+                squares += (window[i] - rough) ** 2
+        counts[w], means[w], lows[w], highs[w] = count, rough + residual / count, low, high
+        if count > 1:
+            variances[w] = max(squares - residual**2 / count, 0.0) / (count - 1)
+    return counts, means, lows, highs, variances
+
+
+@kernel
+def first_largest(values: np.ndarray, kept: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The index MAX of NEON.DOC.000654, Eq. 18, or -1 where there is none."""
+    picks = np.full(edges.size - 1, -1)
+    for w in range(picks.size):
+        largest = -np.inf
+        for i in range(edges[w], edges[w + 1]):
+            if kept[i] and values[i] > largest:
+                largest, picks[w] = values[i], i
+    return picks
+
+
+@kernel
+def count_equal(flags: np.ndarray, value: int, edges: np.ndarray) -> np.ndarray:
+    counts = np.empty(edges.size - 1, np.int64)
+    for w in range(counts.size):
+        window, count = flags[edges[w] : edges[w + 1]], np.int32(0)
+        for i in range(window.size):
+            count += np.int32(window[i] == np.int8(value))
+        counts[w] = count
+    return counts
+
+
+def any_equal(
+    flags: Mapping[str, np.ndarray], tests: Collection[str], value: np.int8, size: int
+) -> np.ndarray:
+    found = np.zeros(size, bool)
+    for test in flags.keys() & tests:
+        found |= flags[test] == value
+    return found
+
+
+def alpha_and_beta(flags: Mapping[str, np.ndarray], size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Which samples failed a test, and which were there but could not be tested."""
+    absent = any_equal(flags, ("null", "gap"), FAIL, size)
+    untested = any_equal(flags, BETA_TESTS, NOT_EVALUATED, size)
+    return any_equal(flags, ALPHA_TESTS, FAIL, size), untested & ~absent
+
+
+def final_flag(
+    alpha: np.ndarray,
+    beta: np.ndarray,
+    slots: np.ndarray,
+    weights: tuple[float, float],
+    limit: float,
+) -> np.ndarray:
+    """From counts, not percentages, so that a window exactly at the limit fails."""
+    return (100 * (weights[0] * alpha + weights[1] * beta) >= limit * slots).astype(np.int8)
+
+
+def expanded_uncertainty(
+    counts: np.ndarray, standard_error: np.ndarray, at_largest: np.ndarray
+) -> np.ndarray:
+    """NEON.DOC.000654, Eq. 22-24; NEON.DOC.000851, Eq. 23-25.
+
+    `at_largest` is the systematic uncertainty at MAX, or a lone sample's individual one.
+    """
+    return COVERAGE_FACTOR * np.hypot(np.where(counts == 1, 0, standard_error), at_largest)

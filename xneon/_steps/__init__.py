@@ -1,0 +1,1 @@
+"""Dataset in, Dataset out: units, names, CF attributes and dask around the science."""

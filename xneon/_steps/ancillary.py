@@ -1,0 +1,162 @@
+"""A variable's flags and uncertainties: finding them, and linking new ones as CF does.
+
+Each has a role, which is the end of its name: ``qf_range``, ``uncertainty``, and so on.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from .. import _units
+from .._errors import XneonError
+from . import lookup
+
+INDIVIDUAL, SYSTEMATIC = KINDS = ("uncertainty", "systematic_uncertainty")
+SOURCES = "xneon_sources"  # on an uncertainty: the sources whose parts add up to it
+_ROLE = r"(qf_\w+|(?:systematic_)?uncertainty(?:_from_\w+)?)"
+
+
+def linked(variable: xr.Variable | xr.DataArray) -> list[str]:
+    return str(variable.attrs.get("ancillary_variables", "")).split()
+
+
+def find(ds: xr.Dataset, name: str) -> dict[str, str]:
+    """The names of the ancillaries of `name`, by role.
+
+    Those with the usual names count even without a link, because arithmetic can drop the
+    attribute, and a mean that silently ignored the flags would be wrong.
+    """
+    usual = re.compile(f"{re.escape(name)}_{_ROLE}")
+    found = {m[1]: m[0] for other in ds.variables if (m := usual.fullmatch(str(other)))}
+    for other in linked(ds.variables[name]):
+        renamed = re.search(f"(?<!_expanded)_{_ROLE}$", other)
+        if renamed and other in ds.variables and other not in found.values():
+            found[renamed[1]] = other
+    return found
+
+
+def flags(ds: xr.Dataset, name: str) -> dict[str, xr.Variable]:
+    """The flags of `name` as int8, by test."""
+    found = {}
+    for role, other in find(ds, name).items():
+        if role.startswith("qf_"):
+            flag = ds.variables[other]
+            if flag.dtype.kind == "f":  # where() and reindex() leave NaN in the slots they empty
+                flag = flag.fillna(empty_slot(role))
+            found[role[3:]] = flag.astype(np.int8, copy=False)
+    return found
+
+
+def empty_slot(role: str) -> int:
+    """The flag of a slot that holds no sample."""
+    return 1 if role in ("qf_null", "qf_gap") else -1
+
+
+def uncertainties(ds: xr.Dataset, name: str, units: str) -> dict[str, xr.DataArray]:
+    """The uncertainties of `name` by role, as differences in `units`: none, or both kinds."""
+    found = {
+        role: lookup.convert(ds[other], units, f"the uncertainty of {name!r}", difference=True)
+        for role, other in find(ds, name).items()
+        if not role.startswith("qf_")
+    }
+    if not (kinds := [kind for kind in KINDS if kind in found]):
+        return {}
+    # With one kind alone, nothing is known to average out, so it stands for both.
+    if len(kinds) == 1:
+        return dict.fromkeys(KINDS, found[kinds[0]])
+    roles = uncertainty_roles(stated_sources(found[INDIVIDUAL]))
+    return {role: found[role] for role in (roles if found.keys() >= {*roles} else KINDS)}
+
+
+def stated_sources(uncertainty: xr.DataArray) -> list[str]:
+    return str(uncertainty.attrs.get(SOURCES, "")).split()
+
+
+def sources(roles: Iterable[str]) -> list[str]:
+    """The sources of uncertainty that `roles` have parts for."""
+    return [role.split("_from_", 1)[1] for role in roles if role.startswith(f"{INDIVIDUAL}_from_")]
+
+
+def attach(
+    ds: xr.Dataset, name: str, parts: Mapping[str, xr.Variable], drop: Iterable[str] = ()
+) -> xr.Dataset:
+    """Add or replace ancillaries of `name`, and remove those with the roles `drop`."""
+    current = find(ds, name)
+    old = {current[role] for role in {*parts, *drop} & current.keys()}
+    new = {f"{name}_{role}": part for role, part in parts.items()}
+    ds = _release(ds, name, (old | new.keys()) & ds.variables.keys())
+    parent = ds.variables[name].copy(deep=False)
+    links = [each for each in [*linked(parent), *current.values()] if each not in old]
+    parent.attrs["ancillary_variables"] = " ".join(dict.fromkeys([*links, *new]))
+    if not parent.attrs["ancillary_variables"]:
+        del parent.attrs["ancillary_variables"]
+    kept = {each for other, v in ds.variables.items() if other != name for each in linked(v)}
+    return ds.drop_vars(old - kept - new.keys()).assign({name: parent, **new})
+
+
+def _release(ds: xr.Dataset, owner: str, changing: set) -> xr.Dataset:
+    """Give a renamed or copied variable its own copy of the ancillaries that are about to change."""
+    for other, variable in list(ds.variables.items()):
+        if other == owner or changing.isdisjoint(linked(variable)):
+            continue
+        roles = find(ds, str(other)).items()
+        moved = {each: f"{other}_{role}" for role, each in roles if each in changing}
+        variable = variable.copy(deep=False)
+        variable.attrs["ancillary_variables"] = " ".join(moved.get(x, x) for x in linked(variable))
+        ds = ds.assign({other: variable} | {to: ds.variables[x] for x, to in moved.items()})
+    return ds
+
+
+def create(
+    ds: xr.Dataset, name: str, variable: xr.Variable, parts: Mapping[str, xr.Variable]
+) -> xr.Dataset:
+    """Add a result. A variable of the same name goes, and its ancillaries with it."""
+    if not isinstance(name, str) or not re.fullmatch(r"[^\s/]+", name) or name in ds.coords:
+        raise XneonError(
+            f"name={name!r} cannot name a result. "
+            "Choose a word without spaces or slashes that is not a coordinate."
+        )
+    if name in ds.variables:
+        ds = attach(ds, name, {}, drop=find(ds, name))
+    ds = ds.assign({name: variable})
+    return attach(ds, name, parts, drop=find(ds, name))
+
+
+def described(variable: xr.Variable, **attrs: object) -> xr.Variable:
+    """`variable` with these attributes and no others."""
+    if attrs.get("units") and _units.is_temperature(str(attrs["units"])):
+        attrs.setdefault("units_metadata", "temperature: on_scale")
+    return xr.Variable(variable.dims, variable.data, {k: v for k, v in attrs.items() if v is not None})
+
+
+def difference(variable: xr.Variable, units: str, **attrs: object) -> xr.Variable:
+    """A difference of two values in `units`, labelled so that nothing takes 0.1 °C for 273.25 K."""
+    new_units, factor = _units.difference_of(units)
+    if _units.is_temperature(units):
+        attrs["units_metadata"] = "temperature: difference"
+    return described(_units.rescale(variable, factor), units=new_units, **attrs)
+
+
+def uncertainty_parts(
+    name: str, units: str, variables: Mapping[str, xr.Variable]
+) -> dict[str, xr.Variable]:
+    """Uncertainties in `units`, by role, with their attributes."""
+    parts = {}
+    for role, variable in variables.items():
+        kind, _, source = role.partition("_from_")
+        label = "standard uncertainty" if kind == INDIVIDUAL else "systematic standard uncertainty"
+        origin = f" from {source.replace('_', ' ')}" if source else ""
+        parts[role] = difference(variable, units, long_name=f"{label} of {name}{origin}")
+    if named := sources(parts):
+        parts[INDIVIDUAL].attrs[SOURCES] = " ".join(named)
+    return parts
+
+
+def uncertainty_roles(names: Iterable[str]) -> list[str]:
+    """For each kind, the role of the whole and then those of its parts from the sources `names`."""
+    ends = ["", *(f"_from_{name}" for name in names)]
+    return [kind + end for kind in KINDS for end in ends]

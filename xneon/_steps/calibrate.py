@@ -1,0 +1,172 @@
+"""Applying calibrations, each in its own period."""
+
+from __future__ import annotations
+
+import bisect
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import _clock, _units
+from .._calibration import Calibration, schedule
+from .._clock import Axis
+from .._errors import UnitsError, XneonError
+from .._parameters import one_or_more
+from .._science import calibration as science
+from .._science.jit import floats
+from . import ancillary, flags, lookup, timeline
+from .series import Piece, apply, each_sample, stretches
+
+Period = tuple[int, int | None, bool]
+
+
+def calibrate(
+    ds: xr.Dataset, var: str, calibration: Calibration | Sequence[Calibration], name: str | None
+) -> xr.Dataset:
+    raw, calibrations = lookup.variable(ds, var), one_or_more(calibration, Calibration, "calibration")
+    if any(each.coefficients is None for each in calibrations):
+        raise XneonError(
+            f"A calibration of {var!r} has no coefficients. "
+            "For a sensor that converts internally, use assign_uncertainty."
+        )
+    first = calibrations[0]
+    own_units = lookup.units_of(raw, first.input_units or "ohm")
+    units = _units.canonical(first.units or first.input_units or own_units)
+    terms = [_terms(ds, raw, each, each.coefficients, units) for each in calibrations]
+    incoming = ancillary.uncertainties(ds, var, own_units)
+    signal = [incoming[kind].variable for kind in ancillary.KINDS if incoming]
+    value, found, tests = _evaluate(raw, signal, calibrations, terms)
+
+    name = var if name is None else name
+    same_quantity = _units.conversion(own_units, units) is not None
+    kept = {k: raw.attrs[k] for k in ("long_name", "standard_name") if same_quantity and k in raw.attrs}
+    attrs = {"long_name": f"calibrated {var}"} | kept | {"units": units}
+    parts = ancillary.uncertainty_parts(name, units, found)
+    if name == var:  # the same samples, so what is known of them holds
+        known = ancillary.find(ds, var).items()
+        parts |= {role: ds.variables[other] for role, other in known if role.startswith("qf_")}
+    ds = ancillary.create(ds, name, ancillary.described(value, **attrs), parts)
+    return flags.put(ds, name, tests)
+
+
+def assign_uncertainty(
+    ds: xr.Dataset, var: str, calibration: Calibration | Sequence[Calibration]
+) -> xr.Dataset:
+    array, calibrations = lookup.variable(ds, var), one_or_more(calibration, Calibration, "calibration")
+    units = lookup.units_of(array, calibrations[0].units or "degC")
+    terms = [_terms(ds, array, _internal(array, each), (0, 1), units) for each in calibrations]
+    _, found, tests = _evaluate(array, [], calibrations, terms)
+    if not any(np.any(each[key]) for each in terms for key in ("u_r1", "u_r3", "offset")):
+        found = {role: part for role, part in found.items() if not role.endswith("_das")}
+    old = [role for role in ancillary.find(ds, var) if not role.startswith("qf_")]
+    ds = ancillary.attach(ds, var, ancillary.uncertainty_parts(var, units, found), drop=old)
+    return flags.put(ds, var, tests)
+
+
+def _internal(array: xr.DataArray, calibration: Calibration) -> Calibration:
+    """The calibration as it applies to a reading that the sensor has already converted."""
+    units = calibration.units or calibration.input_units
+    if calibration.input_units and not _units.conversion(calibration.input_units, str(units)):
+        das = (calibration.u_r1, calibration.u_r3, calibration.offset)
+        if any(np.any(_units.split_quantity(term, "")[0]) for term in das):
+            raise UnitsError(
+                f"u_r1, u_r3 and offset apply to a raw signal in {calibration.input_units!r}, "
+                f"but {array.name!r} is already converted. Use calibrate on the raw signal."
+            )
+    fields = vars(calibration) | {"input_units": units, "units": units}
+    return Calibration(**fields)
+
+
+def _terms(
+    ds: xr.Dataset, raw: xr.DataArray, calibration: Calibration, coefficients: Any, units: str
+) -> dict[str, Any]:
+    """The numbers of one calibration, with its polynomial giving `units`."""
+    takes = calibration.input_units or lookup.units_of(raw)
+    gives = calibration.units or takes
+    to_input = lookup.conversion(raw, takes, "this calibration")
+    if (to_output := _units.conversion(gives, units)) is None:
+        raise UnitsError(
+            f"The calibrations of {raw.name!r} give both {gives!r} and {units!r}. "
+            "A dated list must be of one quantity."
+        )
+    polynomial = [lookup.setting(ds, _bare(c), "1", "coefficients") * to_output[0] for c in coefficients]
+    polynomial[0] = polynomial[0] + to_output[1]
+    terms = {"to_input": to_input, "coefficients": polynomial, "suspect": calibration.suspect}
+    wanted = {"u_a1": (units, gives), "u_a3": (units, gives), "offset": (takes, takes)}
+    for key in ("u_a1", "u_a3", "u_r1", "u_r3", "offset"):
+        target, bare = wanted.get(key, ("1", "1"))
+        value = getattr(calibration, key)
+        terms[key] = lookup.setting(ds, value, target, key, difference=True, bare=bare)
+    return terms
+
+
+def _bare(coefficient: Any) -> Any:
+    if isinstance(coefficient, xr.DataArray) and not hasattr(coefficient.data, "magnitude"):
+        return coefficient.drop_attrs()
+    return coefficient
+
+
+def _evaluate(
+    raw: xr.DataArray,
+    signal: list[xr.Variable],
+    calibrations: Sequence[Calibration],
+    terms: list[dict[str, Any]],
+) -> tuple[xr.Variable, dict[str, xr.Variable], dict[str, xr.Variable]]:
+    """The calibrated value, its uncertainties by role, and the calibration's two flags."""
+    periods, inputs = schedule(calibrations), [raw.variable, *signal]
+    roles = ancillary.uncertainty_roles(["calibration", "das", *(["signal"] if signal else [])])
+    dtypes = [np.float64] * (1 + len(roles)) + [np.int8] * 2
+    if len(periods) == 1:
+        results = each_sample(partial(_in_period, periods[0]), inputs, dtypes, {"terms": terms})
+    else:
+        axis = timeline.as_it_is(raw, timeline.time_dim(raw))
+
+        def plan(borders: Sequence[int]) -> list[Piece]:
+            return [
+                Piece(low, high, high - low, partial(_dated, axis.part(low, high), periods))
+                for low, high in stretches(borders)
+            ]
+
+        results = apply(plan, inputs, axis.dim, dtypes, settings={"terms": terms})
+    value, *parts, valid, suspect = results
+    return value, dict(zip(roles, parts, strict=True)), {"valid_cal": valid, "suspect_cal": suspect}
+
+
+def _dated(
+    axis: Axis, periods: Sequence[Period], *series: np.ndarray, terms: list[dict[str, Any]]
+) -> list[np.ndarray]:
+    starts = [start for start, _, _ in periods]
+    ends = (axis.start, axis.last) if axis.uneven is None else (axis.times.min(), axis.times.max())
+    first, last = (max(bisect.bisect_right(starts, end) - 1, 0) for end in ends)
+    outputs = _in_period(periods[first], *series, terms=terms)
+    times = axis.times if last > first else np.empty(0)
+    for number in range(first + 1, last + 1):
+        end = starts[number + 1] if number + 1 < len(starts) else _clock.LATEST + 1
+        mine = (times >= starts[number]) & (times < end)
+        results = _in_period(periods[number], *(x[mine] for x in series), terms=terms)
+        for output, result in zip(outputs, results, strict=True):
+            output[mine] = result
+    return outputs
+
+
+def _in_period(
+    period: Period, raw: np.ndarray, *signal: np.ndarray, terms: list[dict[str, Any]]
+) -> list[np.ndarray]:
+    _, which, valid = period
+    mine = terms[which or 0]
+    raw = _units.rescale(floats(raw), *mine["to_input"])
+    if which is None:
+        raw = np.full(raw.size, np.nan)
+    value, slope = science.polynomial(raw, floats(mine["coefficients"]))
+    outputs = [value]
+    for kind, (absolute, relative) in enumerate([("u_a1", "u_r1"), ("u_a3", "u_r3")]):
+        parts = [*science.uncertainties(raw, slope, mine[absolute], mine[relative], mine["offset"])]
+        if signal:
+            parts.append(np.abs(slope * mine["to_input"][0] * signal[kind]))
+            parts[0] = np.hypot(parts[0], parts[-1])
+        outputs += parts
+    suspect = -1 if which is None else mine["suspect"]
+    return [*outputs, np.full(raw.size, not valid, np.int8), np.full(raw.size, suspect, np.int8)]

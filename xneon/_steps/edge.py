@@ -1,0 +1,86 @@
+"""The way into and out of every step: pint's quantities, odd time axes, and the history."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from .. import _units
+from .._errors import XneonError
+from .._parameters import describe
+from . import aircraft, timeline
+
+
+def enter(ds: xr.Dataset) -> xr.Dataset:
+    """`ds` as the steps expect it: bare arrays, NaN for missing, and time as a dimension in UTC."""
+    bare = {name: _dequantified(ds.variables[name]) for name in _quantified(ds)}
+    ds = _replaced(ds, bare)
+    if packed := [name for name, v in ds.data_vars.variables.items() if "scale_factor" in v.attrs]:
+        raise XneonError(f"{packed[0]!r} is still packed. Open the file with xneon.open_l0.")
+    return aircraft.unfolded(aircraft.masked(_with_time_dimension(ds)))
+
+
+def leave(result: xr.Dataset, given: xr.Dataset, step: str, arguments: Mapping[str, Any]) -> xr.Dataset:
+    """`result` with the call in its history, and quantified if `given` was."""
+    call = ", ".join(f"{name}={describe(value)}" for name, value in arguments.items())
+    earlier = str(result.attrs.get("history", "")).rstrip("\n")
+    result = result.assign_attrs(history=f"{earlier}\nxneon: {step}({call})".lstrip("\n"))
+    result.encoding = given.encoding | result.encoding
+    quantified = _quantified(given)
+    if not quantified:
+        return result
+    registry = given.variables[quantified[0]].data._REGISTRY
+    names = [name for name in result.data_vars if name not in given.variables]
+    names += [name for name in quantified if name in result.variables]
+    new = {name: _requantified(result.variables[name], given.variables.get(name), registry) for name in names}
+    return _replaced(result, new)
+
+
+def _quantified(ds: xr.Dataset) -> list[Hashable]:
+    # Looking at .data would load a variable that is still on disk.
+    return [name for name, variable in ds.variables.items() if hasattr(variable._data, "magnitude")]
+
+
+def _replaced(ds: xr.Dataset, variables: Mapping[Hashable, xr.Variable]) -> xr.Dataset:
+    if not variables:
+        return ds
+    coords = {name: v for name, v in variables.items() if name in ds.coords}
+    return ds.assign_coords(coords).assign({name: v for name, v in variables.items() if name not in coords})
+
+
+def _dequantified(variable: xr.Variable) -> xr.Variable:
+    bare = variable.copy(deep=False, data=variable.data.magnitude)
+    bare.attrs["units"] = _units.from_pint(variable.data.units)
+    return bare
+
+
+def _requantified(variable: xr.Variable, before: xr.Variable | None, registry: Any) -> xr.Variable:
+    import pint_xarray  # noqa: F401
+
+    attrs = dict(variable.attrs)
+    if (units := attrs.pop("units", None)) is None:
+        return variable
+    if before is not None and units == _units.from_pint(before.data.units):
+        unit = before.data.units
+    elif attrs.get("units_metadata") == "temperature: difference":
+        unit = registry.Unit(_units.pint_spelling(units).replace("K", "delta_degC"))
+    else:
+        unit = registry.Unit(_units.pint_spelling(units))
+    return xr.DataArray(variable.data, dims=variable.dims, attrs=attrs).pint.quantify(unit).variable
+
+
+def _with_time_dimension(ds: xr.Dataset) -> xr.Dataset:
+    for dim, index in ds.indexes.items():
+        if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+            ds = ds.assign_coords({dim: (dim, index.tz_convert(None).values, ds[dim].attrs)})
+    if timeline.time_dims(ds):
+        return ds
+    if "base_time" in ds.variables and "time_offset" in ds.variables:
+        return aircraft.with_base_time(ds)
+    times = [name for name, c in ds.coords.items() if c.ndim == 1 and c.dtype.kind == "M"]
+    if len(times) == 1 and ds[times[0]].dims[0] not in ds.coords:
+        return ds.swap_dims({ds[times[0]].dims[0]: times[0]})
+    return ds

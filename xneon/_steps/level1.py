@@ -1,0 +1,180 @@
+"""The names and CF attributes of an L1 Dataset, and the one test that runs on it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import xarray as xr
+
+from .. import _units
+from .._clock import Axis, format_duration
+from .._errors import XneonError, suggest
+from .._parameters import Parameter, check_number
+from .._science.windows import COVERAGE_FACTOR
+from . import ancillary, flags, lookup, timeline
+from .lookup import Source
+from .resample import Placement
+from .series import each_sample
+
+STATISTICS = (
+    *("mean", "minimum", "maximum", "variance", "count"),
+    *("standard_error", "expanded_uncertainty"),
+)
+_OUTCOMES = {"fail": "that fail", "pass": "that pass", "na": "not evaluated by"}
+
+
+def variables(ds: xr.Dataset) -> list[str]:
+    """The variables that an L1 Dataset has statistics of."""
+    means = (str(name)[:-5] for name in ds.data_vars if str(name).endswith("_mean"))
+    return [name for name in means if f"{name}_count" in ds or f"{name}_qf_final" in ds]
+
+
+def stem(ds: xr.Dataset, name: str) -> str | None:
+    """The L1 variable that `name`, with or without "_mean", stands for."""
+    candidates = [name, name.removesuffix("_mean")] if isinstance(name, str) else []
+    return next((each for each in candidates if each in variables(ds)), None)
+
+
+def fields(tests: Iterable[str], sources: Iterable[str]) -> list[str]:
+    """The ends of the names of a variable's L1 outputs."""
+    metrics = [
+        f"qm_{test}_{outcome}"
+        for test in dict.fromkeys(tests)
+        for outcome in (range(8) if test == "averaging" else _OUTCOMES)
+    ]
+    parts = [f"uncertainty_from_{source}" for source in sources]
+    return [*STATISTICS, *parts, *metrics, "qm_alpha", "qm_beta", "qf_final"]
+
+
+def describe(
+    like: xr.DataArray, found: Mapping[str, xr.Variable], dim: str
+) -> dict[str, xr.Variable]:
+    """The outputs for the L0 variable `like`, named, with attributes built afresh."""
+    name = str(like.name)
+    outputs = {f"{name}_{end}": _described(like, end, v, dim) for end, v in found.items()}
+    if f"{name}_mean" in outputs:
+        others = ("minimum", "maximum", "variance", "mean")
+        links = (f"{name}_{end}" for end in found if end not in others)
+        outputs[f"{name}_mean"].attrs["ancillary_variables"] = " ".join(links)
+    if sources := ancillary.sources(found):
+        outputs[f"{name}_expanded_uncertainty"].attrs[ancillary.SOURCES] = " ".join(sources)
+    return outputs
+
+
+def _described(like: xr.DataArray, field: str, variable: xr.Variable, dim: str) -> xr.Variable:
+    units, standard = lookup.units_of(like), like.attrs.get("standard_name")
+    label = str(like.attrs.get("long_name") or like.name)
+    named = f"{field.replace('_', ' ')} of {label}"
+    if field in ("mean", "minimum", "maximum"):
+        attrs = {"standard_name": standard, "units": units, "cell_methods": f"{dim}: {field}"}
+        return ancillary.described(variable, long_name=named, **attrs)
+    if field == "variance":
+        base, factor = _units.difference_of(units)
+        return ancillary.described(
+            _units.rescale(variable, factor**2),
+            long_name=named,
+            units=_units.square_of(base),
+            units_metadata="temperature: difference" if _units.is_temperature(units) else None,
+            cell_methods=f"{dim}: variance",
+        )
+    if field == "count":
+        attrs = {"long_name": f"number of samples in the mean of {label}", "units": "1"}
+        return ancillary.described(variable, standard_name="number_of_observations", **attrs)
+    if field == "standard_error":
+        standard = standard and " " not in standard and f"{standard} standard_error"
+        return ancillary.difference(variable, units, long_name=named, standard_name=standard or None)
+    if field == "expanded_uncertainty":
+        comment = "about 95 % coverage; missing where the samples have no uncertainty"
+        attrs = {"long_name": named, "coverage_factor": COVERAGE_FACTOR, "comment": comment}
+        return ancillary.difference(variable, units, **attrs)
+    if field.startswith("uncertainty_from_"):
+        origin = field.removeprefix("uncertainty_").replace("_", " ")
+        return ancillary.difference(variable, units, long_name=f"standard uncertainty of mean {label} {origin}")
+    if field.startswith("qf_"):
+        two_valued = (("pass", "fail"), 0) if field == "qf_final" else ()
+        return flags.described(variable, label, field[3:], *two_valued)
+    return ancillary.described(variable, long_name=f"share of {label} samples {_metric(field)}", units="%")
+
+
+def _metric(field: str) -> str:
+    test, _, outcome = field.removeprefix("qm_").rpartition("_")
+    if outcome in ("alpha", "beta"):
+        return "that fail any test" if outcome == "alpha" else "that some test could not evaluate"
+    if test == "averaging":
+        return f"with averaging flag {outcome}"
+    return f"{_OUTCOMES[outcome]} the {test.replace('_', ' ')} test"
+
+
+def time_axis(windows: Axis) -> tuple[xr.Variable, xr.Variable]:
+    """The time coordinate and its bounds."""
+    dim, starts = windows.dim, windows.times
+    attrs = {"long_name": "start of the averaging window", "bounds": "time_bounds"}
+    attrs[timeline.INTERVAL] = format_duration(windows.interval)
+    bounds = np.stack([starts, starts + windows.interval], axis=1).view("M8[ns]")
+    return timeline.coordinate(dim, starts, **attrs), xr.Variable((dim, "bounds"), bounds)
+
+
+def dataset(ds: xr.Dataset, outputs: Mapping[str, xr.Variable], windows: Axis) -> xr.Dataset:
+    """The outputs as a Dataset, with the attributes and coordinates of their L0 Dataset."""
+    time, bounds = time_axis(windows)
+    times, coords = set(timeline.time_dims(ds)), {windows.dim: time}
+    for name, coord in ds.coords.items():
+        along = times.intersection(coord.dims)
+        if not along and "bounds" not in coord.dims:
+            coords[str(name)] = coord.variable
+        elif len(along) == 1 and name not in times and coord.dtype.kind == "f":
+            coords[str(name)] = _at_start(coord, along.pop(), windows)
+    l1 = xr.Dataset({**outputs, "time_bounds": bounds}, coords, ds.attrs)
+    l1.encoding = dict(ds.encoding)
+    return l1
+
+
+def _at_start(coord: xr.DataArray, dim: str, windows: Axis) -> xr.Variable:
+    """A moving platform's position at each window's start; a mean would fail at the date line."""
+    placement = Placement.on_grid(timeline.nanoseconds(coord, dim), windows)
+    (first,) = placement.place([coord.variable], dim, [np.nan], [coord.dtype])
+    return xr.Variable([windows.dim if d == dim else d for d in first.dims], first.data, coord.attrs)
+
+
+def flag_consistency(ds: xr.Dataset, var: str, reference: Source, limit: Parameter) -> xr.Dataset:
+    check_number("limit", limit, minimum=0)
+    name = _known_stem(ds, var)
+    mean = ds[f"{name}_mean"]
+    units = lookup.units_of(mean)
+    if isinstance(reference, str) and reference not in ds.variables:
+        reference = f"{_known_stem(ds, reference)}_mean"
+    other = lookup.convert(lookup.source(ds, reference), units, f"the comparison with {var!r}")
+    (flag,) = each_sample(
+        _consistency,
+        [mean.variable, _same_windows(other, mean)],
+        [np.int8],
+        {"limit": lookup.setting(ds, limit, units, "limit", difference=True)},
+    )
+    flag_name, parent = f"{name}_qf_consistency", mean.variable.copy(deep=False)
+    parent.attrs["ancillary_variables"] = " ".join(dict.fromkeys([*ancillary.linked(parent), flag_name]))
+    return ds.assign({mean.name: parent, flag_name: flags.described(flag, name, "consistency")})
+
+
+def _known_stem(ds: xr.Dataset, var: str) -> str:
+    if name := stem(ds, var):
+        return name
+    if not variables(ds):
+        raise XneonError("flag_consistency compares L1 means. Call aggregate first.")
+    raise XneonError(f"There is no L1 variable {var!r}. {suggest(var, variables(ds))}")
+
+
+def _same_windows(other: xr.DataArray, mean: xr.DataArray) -> xr.Variable:
+    dim, theirs = timeline.time_dim(mean), timeline.time_dim(other)
+    lengths = timeline.usual_interval(mean, dim), timeline.usual_interval(other, theirs)
+    if lengths[0] != lengths[1] and other.sizes[theirs] > 1 and mean.sizes[dim] > 1:
+        raise XneonError(
+            f"The reference has windows of {format_duration(lengths[1])}, but {mean.name!r} of "
+            f"{format_duration(lengths[0])}. Aggregate both to the same window."
+        )
+    return other.rename({theirs: dim} if theirs != dim else {}).reindex({dim: mean[dim]}).variable
+
+
+def _consistency(mean: np.ndarray, reference: np.ndarray, limit: float) -> list[np.ndarray]:
+    difference = np.abs(mean - reference)
+    return [np.where(np.isnan(difference), -1, difference > limit)]

@@ -1,0 +1,169 @@
+"""Carrying variables from one time axis to another: into slots, into windows, or held."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .. import _clock
+from .._clock import Axis
+from .._errors import XneonError
+from .._science import slots
+from . import timeline
+from .series import Piece, Plan, apply, stretches
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Sample `sources[i]` belongs in slot `slots[i]`, of `size`. The slots ascend, and within
+    one the sources come in order of preference."""
+
+    sources: np.ndarray
+    slots: np.ndarray
+    size: int
+
+    @classmethod
+    def on_grid(cls, times: np.ndarray, grid: Axis, last: bool = False) -> Placement:
+        sources = in_order(times, grid.start, grid.last + grid.interval)
+        slots = (times[sources] - grid.start) // grid.interval
+        if last:
+            sources = sources[np.lexsort((-np.arange(slots.size), slots))]
+        return cls(sources, slots, grid.size)
+
+    @property
+    def leaves_holes(self) -> bool:
+        return not self.slots.size or np.count_nonzero(np.diff(self.slots)) + 1 < self.size
+
+    def place(
+        self, family: Sequence[xr.Variable], dim: str, fills: Sequence[Any], dtypes: Sequence[Any]
+    ) -> list[xr.Variable]:
+        """Move variables together: the first one's missing values decide which sample stands."""
+
+        def plan(borders: Sequence[int]) -> list[Piece]:
+            count, pieces = len(borders) - 1, []
+            for first, stop in stretches([self.size * i // count for i in range(count + 1)]):
+                mine = slice(*np.searchsorted(self.slots, [first, stop]))
+                sources, places = self.sources[mine], self.slots[mine]
+                low, high = (sources.min(), sources.max() + 1) if sources.size else (0, 0)
+                if low or first:
+                    sources, places = sources - low, places - first
+                move = partial(_place, sources, places, stop - first, fills, dtypes)
+                pieces.append(Piece(int(low), int(high), stop - first, move))
+            return pieces
+
+        return apply(plan, family, dim, dtypes)
+
+
+def in_order(times: np.ndarray, start: int, end: int) -> np.ndarray:
+    """The positions of the times in [start, end), in order of time."""
+    if (times[1:] >= times[:-1]).all():
+        return np.arange(*np.searchsorted(times, [start, end]))
+    order = np.argsort(times, kind="stable")
+    return order[slice(*np.searchsorted(times[order], [start, end]))]
+
+
+def _place(
+    sources: np.ndarray, places: np.ndarray, size: int, fills: Sequence, dtypes: Sequence, *family: Any
+) -> list[np.ndarray]:
+    picks = slots.pick(~pd.isna(family[0]), sources, places, size)
+    return [slots.take(x, picks, *rest) for x, *rest in zip(family, fills, dtypes, strict=True)]
+
+
+def by_window(
+    axis: Axis, windows: Axis, function: Callable[..., Sequence[np.ndarray]]
+) -> Plan:
+    """A plan of whole windows, for `function(part of axis, part of windows, *series)`."""
+
+    def plan(borders: Sequence[int]) -> list[Piece]:
+        inner = [windows.count_before(axis.at(i)) for i in borders[1:-1] if i < axis.size]
+        pieces = []
+        for first, stop in stretches([0, *inner, windows.size]):
+            low, high = (int(axis.count_before(windows.at(i))) for i in (first, stop))
+            reduce = partial(function, axis.part(low, high), windows.part(first, stop))
+            pieces.append(Piece(low, high, stop - first, reduce))
+        return pieces
+
+    return plan
+
+
+def window_edges(axis: Axis, windows: Axis) -> np.ndarray:
+    return axis.count_before(np.append(windows.times, windows.last + windows.interval))
+
+
+def hold(
+    variable: xr.Variable, source: Axis, target: Axis, fill: Any, dtype: Any
+) -> xr.Variable:
+    """Each sample of `source` stands for the times of `target` within one interval after it."""
+
+    def plan(borders: Sequence[int]) -> list[Piece]:
+        inner = [target.count_before(source.at(i)) for i in borders[1:-1] if i < source.size]
+        pieces = []
+        for first, stop in stretches([0, *inner, target.size]):
+            ends = (target.at(first) - source.interval + 1, target.at(stop - 1) + 1)
+            low, high = (int(source.count_before(end)) for end in ends)
+            held = partial(_hold, source.part(low, high), target.part(first, stop), fill, dtype)
+            pieces.append(Piece(low, high, stop - first, held))
+        return pieces
+
+    return apply(plan, [variable], source.dim, [dtype], new_dim=target.dim)[0]
+
+
+def _hold(source: Axis, target: Axis, fill: Any, dtype: Any, values: np.ndarray) -> list[np.ndarray]:
+    starts, stops = (target.count_before(source.times + lag) for lag in (0, source.interval))
+    return [slots.take(values, slots.spans_to_picks(starts, stops, target.size), fill, dtype)]
+
+
+def lattice(data: timeline.Labelled, dim: str) -> Axis | None:
+    """The axis, if it is regular but for holes."""
+    if axis := timeline.regular(data, dim):
+        return axis
+    times, interval = timeline.nanoseconds(data, dim), timeline.usual_interval(data, dim)
+    steps = np.diff(times)
+    if (steps > 0).all() and not (steps % interval).any():
+        return Axis(dim, interval, int(times[0]), times.size, times)
+    return None
+
+
+def in_time_order(array: xr.DataArray) -> tuple[xr.Variable, Axis]:
+    """A variable at any rate, sorted if it was not."""
+    dim = timeline.time_dim(array)
+    axis = timeline.as_it_is(array, dim)
+    if axis.uneven is None or (np.diff(axis.uneven) >= 0).all():
+        return array.variable, axis
+    order = in_order(axis.uneven, _clock.EARLIEST, _clock.LATEST + 1)
+    placement = Placement(order, np.arange(order.size), order.size)
+    (variable,) = placement.place([array.variable], dim, [None], [array.dtype])
+    return variable, Axis(dim, 0, int(axis.uneven[order[0]]), order.size, axis.uneven[order])
+
+
+def onto(array: xr.DataArray, target: xr.DataArray, fill: Any = np.nan) -> xr.Variable:
+    """`array` at the times of `target`: held if it is slower, sampled if it is faster."""
+    if not (timeline.time_dims(array) and timeline.time_dims(target)):
+        return array.variable
+    dim, new_dim = timeline.time_dim(array), timeline.time_dim(target)
+    if array.indexes[dim].equals(target.indexes[new_dim]):
+        dims = [new_dim if each == dim else each for each in array.dims]
+        return xr.Variable(dims, array.data)
+    dtype = array.dtype if isinstance(fill, int) else np.dtype(np.float64)
+    wanted = lattice(target, new_dim) or _sorted_axis(target, new_dim)
+    variable, source = array.variable, lattice(array, dim)
+    if source is None or source.interval < wanted.interval:
+        interval = max(timeline.usual_interval(array, dim), wanted.interval)
+        origin = wanted.start if wanted.uneven is None and interval == wanted.interval else 0
+        source = Axis.covering(dim, interval, wanted.start, wanted.last, origin)
+        placement = Placement.on_grid(timeline.nanoseconds(array, dim), source)
+        (variable,) = placement.place([variable], dim, [fill], [dtype])
+    return hold(variable, source, wanted, fill, dtype)
+
+
+def _sorted_axis(data: xr.DataArray, dim: str) -> Axis:
+    times = timeline.nanoseconds(data, dim)
+    if (np.diff(times) < 0).any():
+        raise XneonError(f"The times of {data.name!r} are out of order. Call regularize first.")
+    return Axis(dim, timeline.usual_interval(data, dim), int(times[0]), times.size, times)

@@ -1,0 +1,262 @@
+"""Correcting the UV hygrometer against the chilled mirror."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from .. import _clock, _limits, _units
+from .._clock import Axis, Duration
+from .._errors import UnitsError, XneonError, check_choice, warn
+from .._parameters import Parameter, check_number
+from .._science import humidity
+from .._science import uvh as science
+from .._science.jit import floats
+from .._science.saturation import ZERO_CELSIUS
+from . import aircraft, ancillary, flags, lookup, resample, timeline, uvh_signal
+from .humidity import VAPOR_PRESSURE, fastest
+from .regularize import ensure_regular
+from .series import Piece, apply, stretches
+from .uvh_signal import DENSITY, GivenCalibration
+
+_OUTPUTS = {
+    "RHOUV": {
+        "standard_name": "mass_concentration_of_water_vapor_in_air",
+        "long_name": "water vapor density, UV hygrometer",
+        "units": DENSITY,
+    },
+    "EDPUV": VAPOR_PRESSURE | {"long_name": "water vapor pressure, UV hygrometer"},
+    "DPUV": {
+        "standard_name": "dew_point_temperature",
+        "long_name": "dew point, UV hygrometer",
+        "units": "degC",
+    },
+    "MRUV": {
+        "standard_name": "humidity_mixing_ratio",
+        "long_name": "mixing ratio, UV hygrometer",
+        "units": "g kg-1",
+    },
+}
+# The memory of a series: the time of its last reading; then the count of valid samples and
+# their sums of the reference, of the error, and of the other reading's error; then the filters.
+_LAST_SEEN, _TALLY, _FILTERS = slice(0, 1), slice(1, 5), slice(5, None)
+
+
+@dataclass(frozen=True)
+class _Chain:
+    legacy: bool
+    samples: float
+    relative_clip: bool
+    uncertain: Sequence[str]
+    flight_starts: Sequence[int]
+    names: tuple[str, str]
+    taken_as: str
+
+
+def correct_uvh(
+    ds: xr.Dataset,
+    signal: str,
+    dew_point: str,
+    temperature: str,
+    pressure: str,
+    method: str,
+    tau: Duration,
+    gain: Parameter,
+    signal_is: str | None,
+    calibration: GivenCalibration,
+    clip: Parameter | None,
+) -> xr.Dataset:
+    check_choice("method", method, ("exponential", "running-mean", "legacy"))
+    uvh_signal.require(ds, signal=signal, dew_point=dew_point, temperature=temperature, pressure=pressure)
+    relative_clip, settings = _settings(ds, method, gain, clip)
+    air = {"dew_point": (dew_point, "degC"), "temperature": (temperature, "degC"), "pressure": (pressure, "hPa")}
+    pace = str(fastest([lookup.variable(ds, name) for name in (signal, dew_point)]).name)
+    if (axis := resample.lattice(ds, timeline.time_dim(ds[pace]))) is None:
+        ds, axis = ensure_regular(ds, pace)
+    samples = _samples(tau, axis)
+
+    read = uvh_signal.read(ds, signal, signal_is, calibration)
+    arrays = [read.density, *(lookup.convert(lookup.variable(ds, n), u, "correct_uvh") for n, u in air.values())]
+    otherwise = read.density if read.otherwise is None else read.density.copy(deep=False, data=read.otherwise.data)
+    known = {"signal": read.uncertainties} | {s: ancillary.uncertainties(ds, *x) for s, x in air.items()}
+    uncertain = [source for source, found in known.items() if found]
+    arrays += [otherwise, *(known[source][kind] for source in uncertain for kind in ancillary.KINDS)]
+    starts = str(ds[axis.dim].attrs.get(aircraft.FLIGHT_STARTS, "")).split()
+    chain = _Chain(
+        method == "legacy",
+        samples,
+        relative_clip,
+        uncertain,
+        [_clock.instant(start, aircraft.FLIGHT_STARTS) for start in starts],
+        (signal, dew_point),
+        read.taken_as,
+    )
+
+    def plan(borders: Sequence[int]) -> list[Piece]:
+        return [
+            Piece(low, high, high - low, partial(_correct, chain, axis.part(low, high), high == axis.size))
+            for low, high in stretches(borders)
+        ]
+
+    roles = ancillary.uncertainty_roles(uncertain) if uncertain else []
+    filters = (1 + len(uncertain)) * science.filter_memory(samples, method == "exponential")
+    valid, offset, *results = apply(
+        plan,
+        [resample.onto(array, ds[pace]) for array in arrays],
+        axis.dim,
+        [np.int8] + [np.float64] * (1 + len(_OUTPUTS) * (1 + len(roles))),
+        settings=settings,
+        memory=np.concatenate([[np.nan], np.zeros(4 + filters)]),
+    )
+    return aircraft.with_trajectory(_with_results(ds, valid, offset, results, roles), "RHOUV")
+
+
+def _settings(ds: xr.Dataset, method: str, gain: Parameter, clip: Parameter | None) -> tuple[bool, dict]:
+    """Whether the clip is relative, and the numbers that may differ between series."""
+    check_number("gain", gain)
+    factor = lookup.setting(ds, gain, "1", "gain")
+    if method != "legacy" and np.any(factor != 1):
+        raise XneonError("gain belongs to method='legacy'. For a faster feedback, shorten tau.")
+    if clip is None:
+        clip = f"0.5 {DENSITY}" if method == "legacy" else 0.5
+    check_number("clip", clip, minimum=0)
+    units = _units.split_quantity(clip, "clip")[1] or "1"
+    relative = _units.conversion(units, "1") is not None
+    if not relative and _units.conversion(units, DENSITY) is None:
+        raise UnitsError(f"clip is in {units!r}. Give a fraction such as 0.5, or '0.5 {DENSITY}'.")
+    return relative, {"gain": factor, "clip": lookup.setting(ds, clip, "1" if relative else DENSITY, "clip")}
+
+
+def _samples(tau: Duration, axis: Axis) -> float:
+    samples = _clock.duration(tau, "tau") / axis.interval
+    if not 1 <= samples <= _limits.WINDOW_SAMPLES:
+        raise XneonError(
+            f"tau={tau!r} is {samples:,.6g} samples of {_clock.format_duration(axis.interval)}. "
+            f"Choose one of 1 to {_limits.WINDOW_SAMPLES:,} samples, such as '300s'."
+        )
+    return samples
+
+
+def _with_results(
+    ds: xr.Dataset, valid: xr.Variable, offset: xr.Variable, results: list[xr.Variable], roles: list[str]
+) -> xr.Dataset:
+    for number, (name, attrs) in enumerate(_OUTPUTS.items()):
+        value, *found = results[number * (1 + len(roles)) :][: 1 + len(roles)]
+        parts = ancillary.uncertainty_parts(name, attrs["units"], dict(zip(roles, found, strict=True)))
+        if name == "RHOUV":
+            meanings = ("no_sample", "offset_updated", "no_valid_mirror_so_offset_held")
+            parts["qf_reference"] = flags.described(valid, name, "reference", meanings)
+        ds = ancillary.create(ds, name, ancillary.described(value, **attrs), parts)
+    label = "offset added to the UV hygrometer's density"
+    ds = ds.assign(RHOUV_offset=ancillary.described(offset, long_name=label, units=DENSITY))
+    ds["RHOUV"].attrs["ancillary_variables"] += " RHOUV_offset"
+    return ds
+
+
+def _correct(
+    chain: _Chain, axis: Axis, is_last: bool, *series: np.ndarray, gain: float, clip: float, memory: np.ndarray
+) -> list[np.ndarray]:
+    signal, dew, temperature, pressure, otherwise = (_finite(x) for x in series[:5])
+    reference = science.reference_density(dew, temperature)
+    difference = reference - signal
+    valid = ~np.isnan(difference)
+    _check_mirror(chain, is_last, memory[_TALLY], valid, reference, difference, otherwise)
+
+    present = ~(np.isnan(signal) & np.isnan(dew) & np.isnan(temperature))
+    restarts = science.new_flights(present, np.require(axis.times, requirements="W"), memory[_LAST_SEEN])
+    for start in chain.flight_starts:
+        restarts |= (start - axis.interval < axis.times) & (axis.times <= start)
+    filters = np.split(memory[_FILTERS], 1 + len(chain.uncertain))
+    limit = clip * reference if chain.relative_clip else clip
+    offset = gain * science.follow(np.clip(difference, -limit, limit), restarts, filters[0], chain.samples)
+
+    density = signal + offset
+    if chain.legacy:
+        density = np.maximum(density, science.LEGACY_LEAST_DENSITY)
+        vapor, dew_point = science.legacy_humidity(density, temperature, pressure)
+    else:
+        vapor, dew_point = science.modern_humidity(density, temperature)
+    values = [density, vapor, dew_point, humidity.mixing_ratio(vapor, pressure)]
+    if not chain.uncertain:
+        return [~valid, offset, *values]
+
+    memories = dict(zip(chain.uncertain, filters[1:], strict=True))
+
+    def fed_back(source: str, error: np.ndarray) -> np.ndarray:
+        return gain * science.follow(np.where(valid, error, np.nan), restarts, memories[source], chain.samples)
+
+    given = {source: series[5 + 2 * i : 7 + 2 * i] for i, source in enumerate(chain.uncertain)}
+    found = _uncertainties(given, fed_back, values, reference, dew, temperature, pressure)
+    return [~valid, offset, *(x for value, parts in zip(values, found, strict=True) for x in (value, *parts))]
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    values = floats(values)
+    return np.where(infinite, np.nan, values) if (infinite := np.isinf(values)).any() else values
+
+
+@np.errstate(all="ignore")
+def _uncertainties(
+    given: dict, fed_back: object, values: list[np.ndarray], reference: np.ndarray, *air: np.ndarray
+) -> list[list[np.ndarray]]:
+    """For each output, its uncertainties in the order of their roles.
+
+    A systematic error of an input also goes through the feedback: it removes the signal's, and
+    brings in the mirror's. A random error acts directly only, for the feedback averages it away.
+    """
+    (density, vapor, dew_point, ratio), (dew, temperature, pressure) = values, air
+    kelvin, by_vapor = temperature + ZERO_CELSIUS, 622 * pressure / (pressure - vapor) ** 2
+    by_density, dew_slope = science.GAS_CONSTANT * kelvin, 1 / (vapor * humidity.log_pressure_slope(dew_point))
+    to_difference = {
+        "signal": -1,
+        "dew_point": reference * humidity.log_pressure_slope(dew),
+        "temperature": -reference / kelvin,
+        "pressure": 0,
+    }
+
+    def effects(source: str, error: np.ndarray, offset: np.ndarray | float) -> np.ndarray:
+        on_density = offset + (error if source == "signal" else 0) + 0 * density
+        on_vapor = by_density * on_density + (vapor / kelvin * error if source == "temperature" else 0)
+        on_ratio = by_vapor * on_vapor - (ratio / (pressure - vapor) * error if source == "pressure" else 0)
+        return np.abs([on_density, on_vapor, dew_slope * on_vapor, on_ratio])
+
+    individual, systematic = [], []
+    for source, (whole, part) in given.items():
+        systematic.append(effects(source, part, fed_back(source, to_difference[source] * part)))  # type: ignore[operator]
+        random = np.sqrt(np.maximum(np.square(whole) - np.square(part), 0))
+        individual.append(np.hypot(systematic[-1], effects(source, random, 0.0)))
+    roles = [x for parts in (individual, systematic) for x in (np.sqrt(np.sum(np.square(parts), axis=0)), *parts)]
+    return [[role[output] for role in roles] for output in range(len(values))]
+
+
+def _check_mirror(
+    chain: _Chain,
+    is_last: bool,
+    tally: np.ndarray,
+    valid: np.ndarray,
+    reference: np.ndarray,
+    difference: np.ndarray,
+    otherwise: np.ndarray,
+) -> None:
+    """Tally how the signal compares with the mirror, and speak up once the flight is through."""
+    sums = (reference, np.abs(difference), np.abs(reference - otherwise))
+    tally += [np.count_nonzero(valid), *(np.sum(x, where=valid) for x in sums)]
+    if not is_last:
+        return
+    (count, total, error, other_error), (signal, mirror) = tally, chain.names
+    has_other = other_error != error
+    if count == 0:
+        warn(
+            f"No valid mirror sample: {mirror!r} is never both below the air temperature and "
+            f"present with {signal!r}. The offset stays 0, so RHOUV is uncorrected."
+        )
+    elif error > total / 2 and (other_error < error / 2 if has_other else error > count):
+        other = "density" if chain.taken_as == "volts" else "volts"
+        warn(
+            f"Taken as {chain.taken_as}, {signal!r} is {error / count:.3g} {DENSITY} from the "
+            f"mirror, whose mean is {total / count:.3g}. Did you mean signal_is={other!r}?"
+        )
