@@ -23,7 +23,6 @@ from ._thresholds import Thresholds
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 Source = str | xr.DataArray
 Formula = Literal["murphy-koop", "magnus", "goff-gratch", "atbd", "hmp155"]
@@ -66,7 +65,7 @@ class NeonAccessor:
     >>> import xneon
     >>> l0 = xneon.simulate("humidity", days=1)
     >>> l1 = (
-    ...     l0.neon.regularize("1s")
+    ...     l0.neon.regularize("2s")
     ...     .neon.flag("temperature", xneon.Thresholds(range=(-80, 56.7), step=0.5))
     ...     .neon.aggregate("30min")
     ... )
@@ -126,7 +125,9 @@ class NeonAccessor:
         return calibrate(self._ds, var, calibration, name)
 
     @_step
-    def assign_uncertainty(self, var: str, calibration: Calibration | Sequence[Calibration]) -> xr.Dataset:
+    def assign_uncertainty(
+        self, var: str, calibration: Calibration | Sequence[Calibration]
+    ) -> xr.Dataset:
         """Give `var` a calibration's uncertainties and flags, and leave its values alone."""
         from ._steps.calibrate import assign_uncertainty
 
@@ -259,7 +260,16 @@ class NeonAccessor:
         """
         from ._steps.humidity import dew_point
 
-        return dew_point(self._ds, temperature, relative_humidity, name, formula, over, sensitivity, humidity_over)
+        return dew_point(
+            self._ds,
+            temperature,
+            relative_humidity,
+            name,
+            formula,
+            over,
+            sensitivity,
+            humidity_over,
+        )
 
     @_step
     def dew_point_uncertainty(
@@ -273,7 +283,9 @@ class NeonAccessor:
         """Give the dew point that a probe reports the uncertainties of its inputs."""
         from ._steps.humidity import dew_point_uncertainty
 
-        return dew_point_uncertainty(self._ds, var, temperature, relative_humidity, formula, sensitivity)
+        return dew_point_uncertainty(
+            self._ds, var, temperature, relative_humidity, formula, sensitivity
+        )
 
     @_step
     def vapor_pressure(
@@ -443,7 +455,9 @@ class NeonAccessor:
         from ._steps.conformity import assess_conformity
 
         budget = (components, max_error, correlations)
-        return assess_conformity(self._ds, var, dim, *budget, standard, stroke, monte_carlo, seed, skip_empty)
+        return assess_conformity(
+            self._ds, var, dim, *budget, standard, stroke, monte_carlo, seed, skip_empty
+        )
 
     def fit_calibration(
         self,
@@ -465,7 +479,9 @@ class NeonAccessor:
         """
         from ._steps.conformity import fit_calibration
 
-        return fit_calibration(self._plain, var, dim, standard, components, correlations, degree, errors, by)
+        return fit_calibration(
+            self._plain, var, dim, standard, components, correlations, degree, errors, by
+        )
 
     @_step
     def budget(self, var: str) -> xr.Dataset:
@@ -493,7 +509,9 @@ class NeonAccessor:
 
         return process(self._ds, recipe)
 
-    def to_netcdf(self, path: str | os.PathLike[str], *, layout: Literal["cf", "raf"] = "cf") -> Path:
+    def to_netcdf(
+        self, path: str | os.PathLike[str], *, layout: Literal["cf", "raf"] = "cf"
+    ) -> Path:
         """Write a CF-1.11 file, or one in the layout of NCAR's Research Aviation Facility.
 
         The file appears whole or not at all, and never takes the place of an input.
@@ -537,34 +555,44 @@ class NeonAccessor:
         from ._io.portal_out import to_portal
 
         place = (site, domain, position)
-        return to_portal(self._plain, directory, product, place, package, variables, published, qaqc_report)
+        return to_portal(
+            self._plain, directory, product, place, package, variables, published, qaqc_report
+        )
 
-    def plot(self, var: str, *, ax: Axes | None = None) -> Figure:
+    def plot(self, var: str, *, ax: Axes | None = None) -> Any:
         """Draw `var`: at L0 with its failed samples and a strip for each flag, at L1 with its
-        uncertainty band and failed windows. Other dimensions get a panel for each entry."""
+        uncertainty band and failed windows.
+
+        Like every plot here, it gives its Axes; or an array of them, with a panel for each entry
+        of the other dimensions.
+        """
         from ._plot.series import plot
 
         return plot(self._plain, var, ax)
 
-    def plot_traats(self, vars: Sequence[str], name: str = "air_temperature", *, ax: Axes | None = None) -> Figure:
+    def plot_traats(
+        self, vars: Sequence[str], name: str = "air_temperature", *, ax: Axes | None = None
+    ) -> Any:
         """Draw how each of three thermometers departs from their fusion, with the outcome."""
         from ._plot.instruments import plot_traats
 
         return plot_traats(self._plain, vars, name, ax)
 
-    def plot_uvh(self, dew_point: str = "DPXC", temperature: str = "ATX", *, ax: Axes | None = None) -> Figure:
+    def plot_uvh(
+        self, dew_point: str = "DPXC", temperature: str = "ATX", *, ax: Axes | None = None
+    ) -> Any:
         """Draw a flight's raw, mirror and corrected vapour density, after `correct_uvh`."""
         from ._plot.instruments import plot_uvh
 
         return plot_uvh(self._plain, dew_point, temperature, ax)
 
-    def plot_budget(self, var: str, *, ax: Axes | None = None) -> Figure:
+    def plot_budget(self, var: str, *, ax: Axes | None = None) -> Any:
         """Draw each source's contribution to the uncertainty of `var`."""
         from ._plot.uncertainty import plot_budget
 
         return plot_budget(self._plain, var, ax)
 
-    def plot_conformity(self, *, ax: Axes | None = None) -> Figure:
+    def plot_conformity(self, *, ax: Axes | None = None) -> Any:
         """Draw the result of `assess_conformity`: errors with U95 bars in the tolerance band."""
         from ._plot.uncertainty import plot_conformity
 

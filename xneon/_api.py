@@ -72,7 +72,9 @@ def open_l0(
         units=units or {},
         rename=rename or {},
         variables=[variables] if isinstance(variables, str) else variables,
-        missing_values=[missing_values] if isinstance(missing_values, str | int | float) else missing_values,
+        missing_values=[missing_values]
+        if isinstance(missing_values, str | int | float)
+        else missing_values,
         time=time,
         time_format=time_format,
         timezone=timezone,
@@ -134,7 +136,9 @@ def reprocess(
     from ._archive import reprocess
     from ._errors import warn
 
-    summary = reprocess(recipe, inputs, output, client, workers, (start, end), force, dry_run, portal)
+    summary = reprocess(
+        recipe, inputs, output, client, workers, (start, end), force, dry_run, portal
+    )
     for message in summary.warnings:
         warn(message)
     if summary.failed:

@@ -12,7 +12,12 @@ from ._errors import XneonError, check_choice
 from ._parameters import Parameter, check_number, describe, describe_fields
 
 # What a half-width is divided by to give a standard uncertainty (JCGM 100, §4.3).
-DIVISORS = {"uniform": math.sqrt(3), "arcsine": math.sqrt(2), "triangular": math.sqrt(6), "normal": 2.0}
+DIVISORS = {
+    "uniform": math.sqrt(3),
+    "arcsine": math.sqrt(2),
+    "triangular": math.sqrt(6),
+    "normal": 2.0,
+}
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,13 +1,16 @@
 """Errors and warnings, and the phrases that their messages share."""
 
+import contextlib
+import contextvars
 import difflib
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from types import FrameType
 
 _PACKAGE = str(Path(__file__).parent)
+_collected = contextvars.ContextVar[list[str] | None]("warnings", default=None)
 
 
 class XneonError(ValueError):
@@ -30,8 +33,21 @@ class XneonWarning(UserWarning):
     """The result stands, but rests on something that you should know."""
 
 
+@contextlib.contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Gather this thread's warnings in a list; `warnings.catch_warnings` is not thread-safe."""
+    token = _collected.set(messages := list[str]())
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn, pointing at the caller's own line."""
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

@@ -38,7 +38,9 @@ def read_certificate(path: PathLike, fdas: PathLike | None, input_units: str | N
         fields["coefficients"] = list(_numbers(path, values, names).values())
     if fdas is not None and input_units is not None:
         if _units.canonical(input_units) != "ohm":
-            raise FileError(f"{fdas} is read for signals in ohm, not {input_units!r}. Leave fdas out.")
+            raise FileError(
+                f"{fdas} is read for signals in ohm, not {input_units!r}. Leave fdas out."
+            )
         fields |= _read_fdas(fdas)
 
     period = _all(root, "ValidTimeRange")
@@ -63,7 +65,9 @@ def read_certificate(path: PathLike, fdas: PathLike | None, input_units: str | N
 def _read_fdas(path: PathLike) -> dict[str, float]:
     content = documents.read_json(path)
     if not isinstance(content, list) or not all(isinstance(entry, dict) for entry in content):
-        raise FileError(f"{path} is no field-DAS file. That is a list of objects with Name and Value.")
+        raise FileError(
+            f"{path} is no field-DAS file. That is a list of objects with Name and Value."
+        )
     entries = ({key(k): v for k, v in entry.items()} for entry in content)
     return _numbers(path, _named(path, ((x.get("name"), x.get("value")) for x in entries)), _FDAS)
 
@@ -86,5 +90,7 @@ def _named(path: PathLike, pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
 
 def _numbers(path: PathLike, values: dict[str, Any], names: dict) -> dict:
     if absent := [name for name in names.values() if name not in values]:
-        raise FileError(f"{path} lacks {listing(absent)}. It has {listing(values)}. Is it the right file?")
+        raise FileError(
+            f"{path} lacks {listing(absent)}. It has {listing(values)}. Is it the right file?"
+        )
     return {field: documents.number(values[name], path, name) for field, name in names.items()}

@@ -59,14 +59,20 @@ def read_text(path: Path, options: Options) -> xr.Dataset:
 def _time_columns(found: table.Table) -> list[str]:
     """The column of timestamps, or those of the date and of the time of day."""
     heads = {name: [x for x in found.columns[name][:20].to_pylist() if x] for name in found.columns}
-    cells = {name: [x.strip() for x in head] for name, head in heads.items() if head and isinstance(head[0], str)}
+    cells = {
+        name: [x.strip() for x in head]
+        for name, head in heads.items()
+        if head and isinstance(head[0], str)
+    }
     named = [name for name in cells if layout.TIME_NAME.fullmatch(key(name))]
     dated = [name for name in cells if any(map(layout.is_date, cells[name]))]
     first = next(iter([x for x in dated if x in named] or dated or named), None)
     if first is None:
         if not any(heads.values()):
             raise FileError(f"{found.path} has no row of data. Leave it out, or copy it again.")
-        raise FileError(f"{found.path} has no column of times among {listing(found.columns)}. Name it with time=.")
+        raise FileError(
+            f"{found.path} has no column of times among {listing(found.columns)}. Name it with time=."
+        )
     stamp = re.match(dates.STAMP, cells[first][0])
     clocks = [x for x in cells if x != first and re.match(r"\d\d?:\d\d", cells[x][0])]
     if not stamp or stamp["hour"] or not (clocks or set(named) - {first}):
@@ -79,15 +85,21 @@ def _time_columns(found: table.Table) -> list[str]:
     return [first, (clocks or named[1:])[0]]
 
 
-def _with_header_hints(found: table.Table, names: Sequence[str], texts: Any, options: dates.Options) -> dates.Options:
+def _with_header_hints(
+    found: table.Table, names: Sequence[str], texts: Any, options: dates.Options
+) -> dates.Options:
     """The options, with what the header says of the zone and of the epoch."""
     label = " ".join(f"{name} {found.units.get(name, '')}" for name in names)
     if options.timezone is None:
         if offset := re.search(r"(?i)(?:UTC|GMT) ?([-+]\d\d?(?::?\d\d)?)", label):
             options = replace(options, timezone=offset[1])
-        elif zone := re.search(r"(?i)(?<![a-z])(local|lst|ak[sd]t|[ecmpah][sd]t|ces?t|bst)(?![a-z])", label):
+        elif zone := re.search(
+            r"(?i)(?<![a-z])(local|lst|ak[sd]t|[ecmpah][sd]t|ces?t|bst)(?![a-z])", label
+        ):
             if not re.search(r":\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$", texts[0].as_py()):
-                raise FileError(f"{found.path} labels its times {zone[1]!r}. Give their zone with timezone=.")
+                raise FileError(
+                    f"{found.path} labels its times {zone[1]!r}. Give their zone with timezone=."
+                )
     if options.time_format is None:
         first = texts[0].as_py()
         if epoch := re.search(r"(?i)[a-z]+ since [^)\]]+", label):
@@ -109,23 +121,38 @@ def read_parquet(path: Path, options: Options) -> xr.Dataset:
         with parquet.ParquetFile(path) as file:
             schema = file.schema_arrow
             time = _parquet_time(path, schema, options.time_columns)
-            lazy = [x.name for x in schema if options.lazy and pa.types.is_floating(x.type) and x.name != time]
+            lazy = [
+                x.name
+                for x in schema
+                if options.lazy and pa.types.is_floating(x.type) and x.name != time
+            ]
             content = file.read([name for name in schema.names if name not in lazy])
     except (pa.ArrowException, OSError) as error:
-        raise FileError(f"{path} is truncated or damaged Parquet ({error}). Copy it again.") from None
+        raise FileError(
+            f"{path} is truncated or damaged Parquet ({error}). Copy it again."
+        ) from None
     dated = content[time].is_valid().to_numpy()
     stamps = content[time].drop_null()
     if len(stamps) == 0:
         raise FileError(f"{path} has no row with a time. Leave it out, or copy it again.")
     if pa.types.is_timestamp(stamps.type):
-        times = dates.from_numbers(stamps.cast(pa.int64()).to_numpy(), f"{stamps.type.unit} since 1970-01-01", "standard", path)
+        times = dates.from_numbers(
+            stamps.cast(pa.int64()).to_numpy(),
+            f"{stamps.type.unit} since 1970-01-01",
+            "standard",
+            path,
+        )
         times = times if stamps.type.tz else dates.localize(times, path, options.dates)
     else:
         times = dates.parse(stamps.cast(pa.string()), path, options.dates)
     columns = {
-        name: _lazy_column(path, schema.field(name), dated.size) if name in lazy else _column(content[name])
+        name: _lazy_column(path, schema.field(name), dated.size)
+        if name in lazy
+        else _column(content[name])
         for name in schema.names
-        if name != time and not name.startswith("__") and not pa.types.is_nested(schema.field(name).type)
+        if name != time
+        and not name.startswith("__")
+        and not pa.types.is_nested(schema.field(name).type)
     }
     return _dataset(path, times, dated, columns, _parquet_units(schema), {})
 
@@ -137,14 +164,23 @@ def _parquet_time(path: Path, schema: Any, wanted: Sequence[str]) -> str:
     typed = [x.name for x in schema if pa.types.is_timestamp(x.type)]
     if found := wanted or [x for x in typed if x in named] or typed or named:
         return found[0]
-    raise FileError(f"{path} has no column of times among {listing(schema.names)}. Name it with time=.")
+    raise FileError(
+        f"{path} has no column of times among {listing(schema.names)}. Name it with time=."
+    )
 
 
 def _column(column: Any) -> Any:
     kind = column.type
-    if pa.types.is_floating(kind) or ((pa.types.is_integer(kind) or pa.types.is_boolean(kind)) and not column.null_count):
+    if pa.types.is_floating(kind) or (
+        (pa.types.is_integer(kind) or pa.types.is_boolean(kind)) and not column.null_count
+    ):
         return np.array(column.to_numpy())
-    if pa.types.is_integer(kind) or pa.types.is_boolean(kind) or pa.types.is_decimal(kind) or pa.types.is_null(kind):
+    if (
+        pa.types.is_integer(kind)
+        or pa.types.is_boolean(kind)
+        or pa.types.is_decimal(kind)
+        or pa.types.is_null(kind)
+    ):
         return np.array(column.cast(pa.float64(), safe=False).to_numpy())
     return column.cast(pa.string()).fill_null("")
 
@@ -160,12 +196,18 @@ def _lazy_column(path: Path, field: Any, size: int) -> Any:
     import dask
     import dask.array as da
 
-    return da.from_delayed(dask.delayed(_read_column)(path.resolve(), field.name), (size,), field.type.to_pandas_dtype())
+    return da.from_delayed(
+        dask.delayed(_read_column)(path.resolve(), field.name),
+        (size,),
+        field.type.to_pandas_dtype(),
+    )
 
 
 def _parquet_units(schema: Any) -> dict[str, str]:
     """From the columns' metadata, or from the Avro schema that NEON embeds."""
-    units = {x.name: x.metadata[b"units"].decode() for x in schema if b"units" in (x.metadata or {})}
+    units = {
+        x.name: x.metadata[b"units"].decode() for x in schema if b"units" in (x.metadata or {})
+    }
     try:
         fields = json.loads((schema.metadata or {})[b"parquet.avro.schema"])["fields"]
         return {x["name"]: x["__neon_units"] for x in fields if "__neon_units" in x} | units
@@ -185,7 +227,9 @@ def _dataset(
     changes becomes an attribute."""
     variables, attrs = {}, dict(attrs)
     if not dated.all():
-        warn(f"{path}: {np.sum(~dated)} rows have no time, and are left out; the first is data row {dated.argmin() + 1}.")
+        warn(
+            f"{path}: {np.sum(~dated)} rows have no time, and are left out; the first is data row {dated.argmin() + 1}."
+        )
     for label, column in columns.items():
         name = re.sub(r"[\s/()\[\]]+", "_", label).strip("_") or "column"
         if name in variables or name == "time":

@@ -21,12 +21,16 @@ File = tuple[Path, xr.Dataset]
 _COMPARED = 2000  # samples of an overlap
 
 
-def combine(files: Sequence[File], merge_sensors: bool = False, units: Mapping[str, str] | None = None) -> xr.Dataset:
+def combine(
+    files: Sequence[File], merge_sensors: bool = False, units: Mapping[str, str] | None = None
+) -> xr.Dataset:
     """Where files overlap, the one that starts first stands, and later ones fill its holes.
 
     Each variable takes the `units` given for it, or else those of the first file that has it.
     """
-    files = sorted(files, key=lambda file: (timeline.nanoseconds(file[1], "time").min(), str(file[0])))
+    files = sorted(
+        files, key=lambda file: (timeline.nanoseconds(file[1], "time").min(), str(file[0]))
+    )
     files = _in_common_units(files, dict(units or {}))
     if len(files) == 1:
         ds = files[0][1].copy()
@@ -55,13 +59,18 @@ def _in_common_units(files: Sequence[File], wanted: dict[Any, str]) -> list[File
             variable = ds.variables[name]
             if (stated := variable.attrs.get("units")) == wanted[name]:
                 continue
-            if not lookup.has_units(variable) or _units.conversion(str(stated), wanted[name]) is None:
+            if (
+                not lookup.has_units(variable)
+                or _units.conversion(str(stated), wanted[name]) is None
+            ):
                 raise UnitsError(
                     f"{name!r} is in {wanted[name]!r} in other files, but "
                     + (f"in {stated!r}" if stated else "has no units")
                     + f" in {path}. If they are the same, give units={{{name!r}: {wanted[name]!r}}}."
                 )
-            difference = "uncertainty" in name or "difference" in variable.attrs.get("units_metadata", "")
+            difference = "uncertainty" in name or "difference" in variable.attrs.get(
+                "units_metadata", ""
+            )
             changed[name] = lookup.convert(ds[name], wanted[name], "", difference).variable
         converted.append((path, ds.assign(changed) if changed else ds))
     return converted
@@ -89,15 +98,27 @@ def _refuse_other_sensors(files: Sequence[File]) -> None:
 
 
 def _check_overlaps(files: Sequence[File], merge_sensors: bool) -> None:
-    spans = [(times.min(), times.max()) for _, ds in files for times in [timeline.nanoseconds(ds, "time")]]
+    spans = [
+        (times.min(), times.max())
+        for _, ds in files
+        for times in [timeline.nanoseconds(ds, "time")]
+    ]
     for i, (path, ds) in enumerate(files):
-        for j in itertools.takewhile(lambda j, end=spans[i][1]: spans[j][0] <= end, range(i + 1, len(files))):  # type: ignore[misc]
+        for j in itertools.takewhile(
+            lambda j, end=spans[i][1]: spans[j][0] <= end, range(i + 1, len(files))
+        ):  # type: ignore[misc]
             other_path, other = files[j]
-            shared = [x for x in _measured(ds) if x in other and ds[x].dtype.kind == other[x].dtype.kind == "f"]
+            shared = [
+                x
+                for x in _measured(ds)
+                if x in other and ds[x].dtype.kind == other[x].dtype.kind == "f"
+            ]
             if not shared or _labels(ds) != _labels(other):
                 continue
             name, differing, overlap = _disagreement(ds, other, shared)
-            same_sensor = merge_sensors or bool(identity.of(ds).sensor and identity.of(other).sensor)
+            same_sensor = merge_sensors or bool(
+                identity.of(ds).sensor and identity.of(other).sensor
+            )
             if differing > 0.5 and overlap > 0.5 and not same_sensor:
                 raise FileError(
                     f"{path} and {other_path} have different values of {name!r} for the same times, so "
@@ -105,10 +126,14 @@ def _check_overlaps(files: Sequence[File], merge_sensors: bool) -> None:
                     "variable in each. To let the first stand, give merge_sensors=True."
                 )
             if differing:
-                warn(f"{path} and {other_path} overlap, with different values of {name!r}. The first stands.")
+                warn(
+                    f"{path} and {other_path} overlap, with different values of {name!r}. The first stands."
+                )
 
 
-def _disagreement(first: xr.Dataset, second: xr.Dataset, names: list[Hashable]) -> tuple[Hashable, float, float]:
+def _disagreement(
+    first: xr.Dataset, second: xr.Dataset, names: list[Hashable]
+) -> tuple[Hashable, float, float]:
     """The variable that differs most, how often, and how much of the shorter file overlaps."""
     times = [timeline.nanoseconds(ds, "time") for ds in (first, second)]
     _, *places = np.intersect1d(*times, return_indices=True)  # type: ignore[call-overload]
@@ -120,11 +145,16 @@ def _disagreement(first: xr.Dataset, second: xr.Dataset, names: list[Hashable]) 
     some = slice(None, None, places[0].size // _COMPARED + 1)
     shares = {}
     for name in names:
-        a, b = (ds.variables[name].isel(time=at[some]) for ds, at in zip((first, second), places, strict=True))
+        a, b = (
+            ds.variables[name].isel(time=at[some])
+            for ds, at in zip((first, second), places, strict=True)
+        )
         if a.sizes == b.sizes:
             x, y = a.values, b.transpose(*a.dims).values
             both = np.isfinite(x) & np.isfinite(y)
-            shares[name] = np.sum(both & ~np.isclose(x, y, rtol=1e-6, atol=1e-4)) / max(both.sum(), 1)
+            shares[name] = np.sum(both & ~np.isclose(x, y, rtol=1e-6, atol=1e-4)) / max(
+                both.sum(), 1
+            )
     worst = max(shares, key=shares.__getitem__, default=None)
     return worst, shares.get(worst, 0), places[0].size / shorter
 
@@ -135,7 +165,10 @@ def _aligned(files: Sequence[File]) -> list[xr.Dataset]:
     for path, ds in files:
         times = timeline.time_dims(ds)
         for name, variable in ds.variables.items():
-            shape = {dim: None if dim in times or dim in ds.indexes else n for dim, n in variable.sizes.items()}
+            shape = {
+                dim: None if dim in times or dim in ds.indexes else n
+                for dim, n in variable.sizes.items()
+            }
             if (first := shapes.setdefault(name, (path, shape)))[1] != shape:
                 raise FileError(
                     f"{name!r} has the dimensions {tuple(first[1])} in {first[0]}, but other "
@@ -143,7 +176,11 @@ def _aligned(files: Sequence[File]) -> list[xr.Dataset]:
                 )
     if len({_labels(ds) for ds in datasets}) == 1:
         return datasets
-    return list(xr.align(*datasets, join="outer", exclude={d for ds in datasets for d in timeline.time_dims(ds)}))
+    return list(
+        xr.align(
+            *datasets, join="outer", exclude={d for ds in datasets for d in timeline.time_dims(ds)}
+        )
+    )
 
 
 def _joined(datasets: Sequence[xr.Dataset]) -> xr.Dataset:
@@ -153,8 +190,16 @@ def _joined(datasets: Sequence[xr.Dataset]) -> xr.Dataset:
         variables |= _joined_along([ds for ds in datasets if dim in ds.dims], dim)
     for name, variable in (item for ds in datasets for item in ds.variables.items()):
         standing = variables.setdefault(name, variable)
-        if standing is not variable and variable.dtype.kind == "f" and dims.keys().isdisjoint(variable.dims):
-            variables[name] = standing.fillna(variable) if variable.ndim and name not in variable.dims else standing
+        if (
+            standing is not variable
+            and variable.dtype.kind == "f"
+            and dims.keys().isdisjoint(variable.dims)
+        ):
+            variables[name] = (
+                standing.fillna(variable)
+                if variable.ndim and name not in variable.dims
+                else standing
+            )
     coords = {name for ds in datasets for name in ds.coords}
     names = dict.fromkeys(name for ds in datasets for name in ds.variables)
     return xr.Dataset(
@@ -167,7 +212,9 @@ def _joined(datasets: Sequence[xr.Dataset]) -> xr.Dataset:
 def common_attrs(attrs: Sequence[Mapping[Any, Any]]) -> dict[Any, Any]:
     """The attributes on which no two files differ."""
     merged: dict[Any, Any] = {}
-    differing = {k for each in attrs for k, v in each.items() if str(merged.setdefault(k, v)) != str(v)}
+    differing = {
+        k for each in attrs for k, v in each.items() if str(merged.setdefault(k, v)) != str(v)
+    }
     return {k: v for k, v in merged.items() if k not in differing}
 
 
@@ -178,15 +225,26 @@ def _joined_along(datasets: Sequence[xr.Dataset], dim: str) -> dict[Hashable, xr
         for name, variable in ds.variables.items():
             if dim in variable.dims and name != dim:
                 holders[name] = (*holders.get(name, ()), number)
-    groups = {held: [x for x in holders if holders[x] == held] for held in dict.fromkeys(holders.values())}
-    blocks = {held: np.concatenate([times[i] for i in held]) for held in groups or [tuple(range(len(times)))]}
+    groups = {
+        held: [x for x in holders if holders[x] == held] for held in dict.fromkeys(holders.values())
+    }
+    blocks = {
+        held: np.concatenate([times[i] for i in held])
+        for held in groups or [tuple(range(len(times)))]
+    }
 
     joined, attrs = next(iter(blocks.values())), dict(datasets[0][dim].attrs)
-    in_a_row = all(times[a].max() < times[b].min() for held in blocks for a, b in itertools.pairwise(held))
+    in_a_row = all(
+        times[a].max() < times[b].min() for held in blocks for a, b in itertools.pairwise(held)
+    )
     slots = None
     if not (in_a_row and all(np.array_equal(block, joined) for block in blocks.values())):
         joined, slots = _union(times)
-        rates = [timeline.usual_interval(datasets[held[0]], dim) for held in groups if times[held[0]].size > 1]
+        rates = [
+            timeline.usual_interval(datasets[held[0]], dim)
+            for held in groups
+            if times[held[0]].size > 1
+        ]
         if rates and len(groups) > 1:
             attrs[timeline.INTERVAL] = _clock.format_duration(min(rates))
     if starts := _flight_starts(datasets, times):
@@ -205,7 +263,9 @@ def _joined_along(datasets: Sequence[xr.Dataset], dim: str) -> dict[Hashable, xr
 
 def _concatenated(variables: Sequence[xr.Variable], dim: str) -> xr.Variable:
     first = variables[0]
-    data = np.concatenate([v.transpose(*first.dims).data for v in variables], first.get_axis_num(dim))
+    data = np.concatenate(
+        [v.transpose(*first.dims).data for v in variables], first.get_axis_num(dim)
+    )
     return xr.Variable(first.dims, data, first.attrs)
 
 
@@ -236,4 +296,25 @@ def flight_of(attrs: Mapping[Any, Any]) -> str:
 def _flight_starts(datasets: Sequence[xr.Dataset], times: Sequence[np.ndarray]) -> list[str]:
     flights = [flight_of(ds.attrs) for ds in datasets]
     changes = (i for i in range(1, len(flights)) if flights[i] != flights[i - 1])
-    return [_clock.format_instant(times[i].min()) for i in changes if times[i].min() > times[i - 1].max()]
+    return [
+        _clock.format_instant(times[i].min())
+        for i in changes
+        if times[i].min() > times[i - 1].max()
+    ]
+
+
+def in_a_row(parts: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Results for stretches of time that follow each other, as one."""
+    first, dims = parts[0], timeline.time_dims(parts[0])
+    if len({(_labels(ds), frozenset(ds.variables)) for ds in parts}) > 1:
+        raise FileError("The files differ in their sensors or variables. Process them separately.")
+    variables = {
+        name: _concatenated([ds.variables[name] for ds in parts], along[0]) if along else variable
+        for name, variable in first.variables.items()
+        for along in [[dim for dim in dims if dim in variable.dims]]
+    }
+    return xr.Dataset(
+        {name: variables[name] for name in first.data_vars},
+        {name: variables[name] for name in first.coords},
+        common_attrs([ds.attrs for ds in parts]) | {"history": first.attrs.get("history", "")},
+    )

@@ -33,7 +33,9 @@ _DATE = "|".join(
         r"(?:19|20)\d{2}[01]\d[0-3]\d",
     ]
 )
-CLOCK = r"(?P<hour>\d{1,2})[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
+CLOCK = (
+    r"(?P<hour>\d{1,2})[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
+)
 _ZONE = r"z|utc|gmt|(?:utc|gmt)? ?[-+]\d{1,2}(?::?\d\d)?"
 STAMP = rf"(?i)^{_WEEKDAY}(?P<date>{_DATE})(?:[t_, ]*{CLOCK} ?(?P<half>[ap]\.?m\.?)?)? ?(?P<zone>{_ZONE})?$"
 _CF_UNITS = {
@@ -101,14 +103,26 @@ def _spelt_otherwise(texts: Any, path: PathLike, options: Options) -> np.ndarray
 
     refuse(parts.is_null().to_numpy(zero_copy_only=False))
     days = each("date", lambda dates: _days(dates, path, options))
-    hour, minute, second = (each(f, lambda x: [int(n or 0) for n in x]) for f in ("hour", "minute", "second"))
+    hour, minute, second = (
+        each(f, lambda x: [int(n or 0) for n in x]) for f in ("hour", "minute", "second")
+    )
     half = each("half", lambda x: [" ap".index(h[:1].lower() or " ") for h in x])
     fraction = pc.utf8_slice_codeunits(pc.utf8_rpad(parts.field("fraction"), 9, "0"), 0, 9)
-    refuse((days == _clock.LATEST) | (minute > 59) | (second > 60) | (hour > np.where(half, 12, 24)))
+    refuse(
+        (days == _clock.LATEST) | (minute > 59) | (second > 60) | (hour > np.where(half, 12, 24))
+    )
     hour = np.where(half, hour % 12 + 12 * (half - 1), hour)
-    times = days + hour * HOUR + minute * MINUTE + second * SECOND + fraction.cast(pa.int64()).to_numpy()
+    times = (
+        days
+        + hour * HOUR
+        + minute * MINUTE
+        + second * SECOND
+        + fraction.cast(pa.int64()).to_numpy()
+    )
     if not second.any() and times.size >= 4 * np.unique(times).size > 0:
-        warn(f"{path}: many rows share each minute. A spreadsheet may have dropped the seconds; export it again.")
+        warn(
+            f"{path}: many rows share each minute. A spreadsheet may have dropped the seconds; export it again."
+        )
     naive = each("zone", lambda zones: [not zone for zone in zones]).astype(bool)
     times[naive] = localize(times[naive], path, options)
     return times - each("zone", lambda zones: [_offset(zone) or 0 for zone in zones])
@@ -117,7 +131,9 @@ def _spelt_otherwise(texts: Any, path: PathLike, options: Options) -> np.ndarray
 def _days(dates: list[str], path: PathLike, options: Options) -> list[int]:
     """The start of each date; LATEST for one that does not exist."""
     fields = [re.findall(rf"\d+|{_MONTH}", date.lower()) for date in dates]
-    year_last = {d: f for d, f in zip(dates, fields, strict=True) if len(f[0]) <= 2 and "".join(f).isdigit()}
+    year_last = {
+        d: f for d, f in zip(dates, fields, strict=True) if len(f[0]) <= 2 and "".join(f).isdigit()
+    }
     day_first = _day_first(year_last, path, options)
     days = []
     for found in fields:
@@ -133,7 +149,11 @@ def _days(dates: list[str], path: PathLike, options: Options) -> list[int]:
         except ValueError:
             number = None
         # A stray year stays in range, so that regularize can name it or cut it off.
-        days.append(_clock.LATEST if number is None else max(min(number * DAY, _clock.LATEST - 2 * DAY), _clock.EARLIEST))
+        days.append(
+            _clock.LATEST
+            if number is None
+            else max(min(number * DAY, _clock.LATEST - 2 * DAY), _clock.EARLIEST)
+        )
     return days
 
 
@@ -142,10 +162,14 @@ def _day_first(dates: dict[str, list[str]], path: PathLike, options: Options) ->
         return options.day_first
     proofs = [next((date for date, f in dates.items() if int(f[i]) > 12), None) for i in (0, 1)]
     if all(proofs):
-        raise FileError(f"{path} has both {proofs[0]!r} and {proofs[1]!r}. Write its dates in one order.")
+        raise FileError(
+            f"{path} has both {proofs[0]!r} and {proofs[1]!r}. Write its dates in one order."
+        )
     open_to_both = [date for date, f in dates.items() if int(f[0]) != int(f[1]) and "." not in date]
     if open_to_both and not any(proofs):
-        raise FileError(f"{path}: day and month are ambiguous in {open_to_both[0]!r}. {options.order_cure}")
+        raise FileError(
+            f"{path}: day and month are ambiguous in {open_to_both[0]!r}. {options.order_cure}"
+        )
     return not proofs[1]
 
 
@@ -153,14 +177,18 @@ def _offset(zone: str) -> int | None:
     match = re.fullmatch(r"(?i)(?:z|utc|gmt)? ?(?:([-+]?)(\d{1,2})(?::?(\d\d))?)?", zone.strip())
     if match is None or int(match[2] or 0) > 14:
         return None
-    return (-1 if match[1] == "-" else 1) * (int(match[2] or 0) * HOUR + int(match[3] or 0) * MINUTE)
+    return (-1 if match[1] == "-" else 1) * (
+        int(match[2] or 0) * HOUR + int(match[3] or 0) * MINUTE
+    )
 
 
 def _zone(name: str) -> int | zoneinfo.ZoneInfo:
     try:
         return zoneinfo.ZoneInfo(name) if (offset := _offset(name)) is None else offset
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError, AttributeError):
-        raise XneonError(f"timezone={name!r} is not known. Write it like 'America/Denver' or '-07:00'.") from None
+        raise XneonError(
+            f"timezone={name!r} is not known. Write it like 'America/Denver' or '-07:00'."
+        ) from None
 
 
 def localize(times: np.ndarray, path: PathLike, options: Options) -> np.ndarray:
@@ -192,7 +220,11 @@ def _with_format(texts: Any, path: PathLike, options: Options) -> np.ndarray:
     pattern = _NAMED_FORMATS.get(str(options.time_format), str(options.time_format))
     try:
         if "%" not in pattern:
-            numbers = pc.replace_substring(texts, ",", ".").cast(pa.float64()).to_numpy(zero_copy_only=False)
+            numbers = (
+                pc.replace_substring(texts, ",", ".")
+                .cast(pa.float64())
+                .to_numpy(zero_copy_only=False)
+            )
             times = from_numbers(numbers, pattern, "standard", path)
             if options.time_format == "excel":  # whose days have too few digits for more
                 times = (times + 5 * 10**5) // 10**6 * 10**6
@@ -202,7 +234,9 @@ def _with_format(texts: Any, path: PathLike, options: Options) -> np.ndarray:
         raise
     except (ValueError, re.error) as error:
         cause = str(error).split(". You might")[0]
-        raise FileError(f"{path} does not fit time_format={options.time_format!r}: {cause}.") from None
+        raise FileError(
+            f"{path} does not fit time_format={options.time_format!r}: {cause}."
+        ) from None
     times = pd.DatetimeIndex(parsed).asi8
     return times if "%z" in pattern.lower() else localize(times, path, options)
 
@@ -212,7 +246,9 @@ def from_numbers(values: np.ndarray, units: str, calendar: str, path: PathLike) 
     tick, epoch = _epoch(units, calendar.lower(), path)
     base, rest = divmod(epoch, tick)
     if not -(2**62) < base < 2**62:
-        raise FileError(f"{path}: the epoch of {units!r} is too far away. Save it with a recent one.")
+        raise FileError(
+            f"{path}: the epoch of {units!r} is too far away. Save it with a recent one."
+        )
     limits = (_clock.EARLIEST // tick - base, _clock.LATEST // tick - base)
     if values.dtype.kind != "f":
         limits = tuple(max(min(x, 2**63 - 1), -(2**63) + 1) for x in limits)  # type: ignore[assignment]

@@ -38,12 +38,18 @@ def decode(raw: bytes, path: PathLike) -> str:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8":
-            raise FileError(f"{path} is truncated or damaged {encoding} text. Copy it again.") from None
+            raise FileError(
+                f"{path} is truncated or damaged {encoding} text. Copy it again."
+            ) from None
         pages = (name for pattern, name in _CODE_PAGES.items() if re.search(pattern, raw[:65536]))
         text = raw.removeprefix(codecs.BOM_UTF8).decode(next(pages, "cp1252"), "replace")
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
-        kind = "a spreadsheet or ZIP file" if raw.startswith((b"PK", b"\xd0\xcf")) else "damaged, or not text"
+        kind = (
+            "a spreadsheet or ZIP file"
+            if raw.startswith((b"PK", b"\xd0\xcf"))
+            else "damaged, or not text"
+        )
         raise FileError(f"{path} is {kind}. Save it as plain text, or copy it again.")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
@@ -77,7 +83,9 @@ def _items(node: Any) -> Any:
     return node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
 
 
-def _parse(path: PathLike, text: str, kind: str, parser: Callable[[str], Any], children: Any = _items) -> Any:
+def _parse(
+    path: PathLike, text: str, kind: str, parser: Callable[[str], Any], children: Any = _items
+) -> Any:
     try:
         return _within_depth(path, parser(text), children)
     except RecursionError:
@@ -85,7 +93,11 @@ def _parse(path: PathLike, text: str, kind: str, parser: Callable[[str], Any], c
     except FileError:
         raise
     except (ValueError, ParseError) as error:
-        hint = "Use straight quotes, not curly ones." if re.search("[“”‘’]", text) else "Mend it there, or copy it again."  # noqa: RUF001
+        hint = (
+            "Use straight quotes, not curly ones."
+            if re.search("[“”‘’]", text)
+            else "Mend it there, or copy it again."
+        )  # noqa: RUF001
         raise FileError(f"{path} is not valid {kind}: {error}. {hint}") from None
 
 
@@ -106,7 +118,9 @@ def read_xml(path: PathLike) -> Element:
 
     text = re.sub(r"^\s*<\?xml[^>]*\?>", "", read_text(path)).lstrip()  # already decoded
     if "<!ENTITY" in text:
-        raise FileError(f"{path} declares XML entities, which are never expanded. Remove its DOCTYPE.")
+        raise FileError(
+            f"{path} declares XML entities, which are never expanded. Remove its DOCTYPE."
+        )
     return _parse(path, text, "XML", ElementTree.fromstring, list)
 
 
@@ -116,7 +130,9 @@ def number(value: Any, path: PathLike, name: str) -> float:
     if not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", text):
         raise FileError(f"{path}: {name} is {value!r}, not a number. Correct it.")
     if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", str(value).strip()):
-        raise FileError(f"{path}: the comma in {name}, {value!r}, has two meanings. Write it without one.")
+        raise FileError(
+            f"{path}: the comma in {name}, {value!r}, has two meanings. Write it without one."
+        )
     return float(text)
 
 

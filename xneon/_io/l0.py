@@ -21,16 +21,24 @@ ORIGINAL_UNITS = "original_units"
 
 def open_files(given: paths.Paths, options: Options, chunks: Any = None) -> xr.Dataset:
     files = paths.expand(given)
-    ds = combine.combine([(file, read_file(file, options)) for file in files], options.merge_sensors)
+    ds = combine.combine(
+        [(file, read_file(file, options)) for file in files], options.merge_sensors
+    )
     named = [*(x for x in options.units if x.lower() != "time"), *(options.variables or ())]
-    if unknown := [name for name in named if not any(_matches(str(x), [name]) for x in ds.variables)]:
+    if unknown := [
+        name for name in named if not any(_matches(str(x), [name]) for x in ds.variables)
+    ]:
         warn(f"The files have no variable {unknown[0]!r}. {suggest(unknown[0], ds.data_vars)}")
     if chunks is None:
         return ds
     if isinstance(chunks, Mapping):
-        chunks = {"time" if str(dim).lower() == "time" else dim: size for dim, size in chunks.items()}
+        chunks = {
+            "time" if str(dim).lower() == "time" else dim: size for dim, size in chunks.items()
+        }
         if unknown := [dim for dim in chunks if dim not in ds.dims]:
-            raise XneonError(f"chunks names {unknown[0]!r}, which is no dimension. {suggest(unknown[0], ds.dims)}")
+            raise XneonError(
+                f"chunks names {unknown[0]!r}, which is no dimension. {suggest(unknown[0], ds.dims)}"
+            )
     return ds.chunk(chunks)
 
 
@@ -45,37 +53,59 @@ def read_file(path: Path, options: Options, only: Sequence[str] | None = None) -
 
     if head.startswith(netcdf_in.SIGNATURES):
         ds = netcdf_in.read_netcdf(path, options, select)
-    elif not head or path.suffix.lower() in (*paths.NETCDF_SUFFIXES, ".parquet", ".pq") and head[:4] != b"PAR1":  # noqa: RUF021
+    elif (
+        not head
+        or path.suffix.lower() in (*paths.NETCDF_SUFFIXES, ".parquet", ".pq")
+        and head[:4] != b"PAR1"
+    ):  # noqa: RUF021
         cause = f"does not begin as a {path.suffix} file does" if head else "is empty"
         raise FileError(f"{path} {cause}, so it is truncated or damaged. Copy it again.")
     else:
         from . import columns
 
-        ds = select((columns.read_parquet if head[:4] == b"PAR1" else columns.read_text)(path, options))
+        ds = select(
+            (columns.read_parquet if head[:4] == b"PAR1" else columns.read_text)(path, options)
+        )
     return _labelled(_with_time(ds, path), options)
+
+
+def relabel(ds: xr.Dataset, options: Options) -> xr.Dataset:
+    """What `options` say of names, units and sentinels, for a Dataset that is open already."""
+    return _labelled(_renamed(ds, Path("the Dataset"), options), options)
 
 
 def _renamed(ds: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
     """Apply `rename`, and take the user's spelling of a name that differs only in letter case."""
     wishes = {old: new for old, new in options.rename.items() if isinstance(new, str)}
     for pattern, names in options.rename.items():
-        if isinstance(names, Mapping) and fnmatch.fnmatch(path.resolve().as_posix(), f"*/{pattern}"):
+        if isinstance(names, Mapping) and fnmatch.fnmatch(
+            path.resolve().as_posix(), f"*/{pattern}"
+        ):
             wishes |= names
-    spellings = [*options.spellings, *(options.variables or ()), *options.default_units, *options.units]
+    spellings = [
+        *options.spellings,
+        *(options.variables or ()),
+        *options.default_units,
+        *options.units,
+    ]
     by_lower = {x.lower(): x for x in spellings} | {old.lower(): new for old, new in wishes.items()}
     names: dict[str, str] = {}
     for name in map(str, ds.data_vars):
         new = wishes.get(name) or by_lower.get(name.lower(), name)
         taken = new in names.values() or (new in ds.variables and new not in wishes)
         if new != name and taken and name in wishes:
-            raise FileError(f"{path} has {new!r} already, so {name!r} cannot take that name. Change rename.")
+            raise FileError(
+                f"{path} has {new!r} already, so {name!r} cannot take that name. Change rename."
+            )
         if new != name and not taken and new.lower() != "time":
             names[name] = new
     return ds.rename_vars(names) if names else ds
 
 
 def _matches(name: str, patterns: Iterable[str]) -> bool:
-    return any(name == x or ("*" in x and fnmatch.fnmatchcase(name.lower(), x.lower())) for x in patterns)
+    return any(
+        name == x or ("*" in x and fnmatch.fnmatchcase(name.lower(), x.lower())) for x in patterns
+    )
 
 
 def _selected(ds: xr.Dataset, variables: Sequence[str] | None) -> xr.Dataset:
@@ -83,12 +113,16 @@ def _selected(ds: xr.Dataset, variables: Sequence[str] | None) -> xr.Dataset:
         return ds
     names = [str(name) for name in ds.data_vars if _matches(str(name), variables)]
     kept = {*names, *(x for name in names for x in ancillary.find(ds, name).values())}
-    return ds.drop_vars([name for name in ds.data_vars if name not in kept and not _is_structure(ds, name)])
+    return ds.drop_vars(
+        [name for name in ds.data_vars if name not in kept and not _is_structure(ds, name)]
+    )
 
 
 def _is_structure(ds: xr.Dataset, name: Any) -> bool:
     variable = ds.variables[name]
-    timing = str(name).lower() in ("time", "time_offset") or "since" in str(variable.attrs.get("units"))
+    timing = str(name).lower() in ("time", "time_offset") or "since" in str(
+        variable.attrs.get("units")
+    )
     return variable.ndim == 0 or timing
 
 
@@ -114,7 +148,11 @@ def _with_time(ds: xr.Dataset, path: Path) -> xr.Dataset:
         raise FileError(f"{path} has no samples. Leave it out, or copy it again.")
     if dim == "time":
         return ds
-    names = {each: "time" + each.removeprefix(dim) for each in timeline.time_dims(ds) if each.startswith(dim)}
+    names = {
+        each: "time" + each.removeprefix(dim)
+        for each in timeline.time_dims(ds)
+        if each.startswith(dim)
+    }
     return ds.drop_vars("time", errors="ignore").rename(names)
 
 
@@ -123,7 +161,8 @@ def _labelled(ds: xr.Dataset, options: Options) -> xr.Dataset:
     sentinels = [x for x in options.missing_values if not isinstance(x, str)]
     ds = ds.copy()
     for name, variable in ds.variables.items():
-        if name in ds.indexes or variable.dtype.kind not in "biuf":
+        quantified = hasattr(variable._data, "magnitude")
+        if name in ds.indexes or variable.dtype.kind not in "biuf" or quantified:
             continue
         attrs, variable.encoding = variable.attrs, {}
         attrs |= options.attributes.get(str(name), {})
@@ -136,8 +175,14 @@ def _labelled(ds: xr.Dataset, options: Options) -> xr.Dataset:
                 attrs[ORIGINAL_UNITS] = stated
     if not sentinels:
         return ds
-    measured = {n: v for n, v in ds.data_vars.variables.items() if v.dtype.kind in "iuf" and "flag_meanings" not in v.attrs}
-    return ds.assign({name: v.where(~np.isin(v.data, _as(sentinels, v.dtype))) for name, v in measured.items()})
+    measured = {
+        n: v
+        for n, v in ds.data_vars.variables.items()
+        if v.dtype.kind in "iuf" and "flag_meanings" not in v.attrs
+    }
+    return ds.assign(
+        {name: v.where(~np.isin(v.data, _as(sentinels, v.dtype))) for name, v in measured.items()}
+    )
 
 
 def _as(numbers: Sequence[float], dtype: np.dtype) -> np.ndarray:

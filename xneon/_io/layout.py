@@ -18,8 +18,19 @@ from .paths import PathLike
 _HEAD_ROWS = 300
 _SEPARATORS = (",", ";", "\t", "|")
 _NUMBER = re.compile(r"[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
-_TOA5_FIELDS = (None, "station", "logger_model", "logger_serial", None, "logger_program", None, "logger_table")
-TIME_NAME = re.compile(r"(readout|start|utc|local|unix)?(date|time|ts$|tmstamp|epoch|datum|zeit|utc$).*")
+_TOA5_FIELDS = (
+    None,
+    "station",
+    "logger_model",
+    "logger_serial",
+    None,
+    "logger_program",
+    None,
+    "logger_table",
+)
+TIME_NAME = re.compile(
+    r"(readout|start|utc|local|unix)?(date|time|ts$|tmstamp|epoch|datum|zeit|utc$).*"
+)
 
 Rows = Sequence[list[str]]
 # From the rows that are not empty, the positions of the header and of the first data.
@@ -47,24 +58,34 @@ def rows(text: str, separator: str, path: PathLike) -> Iterator[tuple[int, list[
                 yield line, cells
             line = reader.line_num
     except csv.Error as error:
-        raise FileError(f"{path}, line {line + 1}: {error}. Look there for a stray quote.") from None
+        raise FileError(
+            f"{path}, line {line + 1}: {error}. Look there for a stray quote."
+        ) from None
 
 
 def find(text: str, path: PathLike, locate: Locator) -> Layout | None:
     """The layout under the separator that gives the most columns; None if `locate` finds none."""
     head = text[: 2**20]
-    head = "".join(itertools.islice(io.StringIO(head if head == text else head[: head.rfind("\n") + 1]), _HEAD_ROWS))
+    head = "".join(
+        itertools.islice(
+            io.StringIO(head if head == text else head[: head.rfind("\n") + 1]), _HEAD_ROWS
+        )
+    )
     layouts = []
     for separator in (each for each in _SEPARATORS if each in head):
         numbered = list(rows(head, separator, path))
         cells = [row for _, row in numbered]
         if found := locate(cells):
             header, first = found
-            between = [row for row in cells[header + 1 : first] if _are_units(row) or _is_toa5(cells)]
+            between = [
+                row for row in cells[header + 1 : first] if _are_units(row) or _is_toa5(cells)
+            ]
             line = numbered[first][0] if first < len(cells) else head.count("\n") + 1
             attrs = dict(zip(_TOA5_FIELDS, cells[0], strict=False)) if _is_toa5(cells) else {}
             named = {k: v for k, v in attrs.items() if k and v}
-            layouts.append(Layout(separator, cells[header], (between or [[]])[0], line, cells[first:], named))
+            layouts.append(
+                Layout(separator, cells[header], (between or [[]])[0], line, cells[first:], named)
+            )
     return max(layouts, key=lambda layout: sum(map(bool, layout.header)), default=None)
 
 
@@ -81,7 +102,9 @@ def is_date(cell: str) -> bool:
 
 
 def _are_units(row: list[str]) -> bool:
-    known = [_units.is_known(cell) or bool(re.fullmatch(r"[(\[].*[)\]]", cell)) for cell in row if cell]
+    known = [
+        _units.is_known(cell) or bool(re.fullmatch(r"[(\[].*[)\]]", cell)) for cell in row if cell
+    ]
     return 2 * sum(known) >= len(known) - 1 and any(known) and not any(map(is_date, row))
 
 
@@ -116,12 +139,19 @@ def by_dates(cells: Rows) -> tuple[int, int] | None:
     runs = (i for i in range(len(cells)) if set.intersection(*dated[i : i + 5]))
     if (first := next(runs, None)) is None:
         return _by_time_name(cells)
-    width = max(len(row) - row[::-1].index(next(x for x in row[::-1] if x)) for row in cells[first : first + 5])
+    width = max(
+        len(row) - row[::-1].index(next(x for x in row[::-1] if x))
+        for row in cells[first : first + 5]
+    )
     # A header names nearly every column, and a row of data with a damaged date has numbers.
-    wide = [i for i in range(first) if sum(map(bool, cells[i])) >= max(width - 1, 2) and not dated[i]]
+    wide = [
+        i for i in range(first) if sum(map(bool, cells[i])) >= max(width - 1, 2) and not dated[i]
+    ]
     named = [i for i in wide if any(TIME_NAME.fullmatch(key(cell)) for cell in cells[i])]
     wordy = [i for i in wide if not any(map(is_number, cells[i]))]
-    choices = [[i for i in each if not _are_units(cells[i]) or i == wide[0]] for each in (named, wordy)]
+    choices = [
+        [i for i in each if not _are_units(cells[i]) or i == wide[0]] for each in (named, wordy)
+    ]
     if not any(choices):
         return _by_time_name(cells[:first] or cells)
     header = (choices[0] or choices[1])[-1]
@@ -135,7 +165,11 @@ def _has_values(row: list[str]) -> bool:
 
 def _by_time_name(cells: Rows) -> tuple[int, int] | None:
     for number, row in enumerate(cells):
-        if len(row) > 1 and any(TIME_NAME.fullmatch(key(cell)) for cell in row) and not is_date(row[0]):
+        if (
+            len(row) > 1
+            and any(TIME_NAME.fullmatch(key(cell)) for cell in row)
+            and not is_date(row[0])
+        ):
             return by_names([cell for cell in row if cell])(cells[: number + 2])
     return None
 
@@ -144,4 +178,8 @@ def could_be_units(text: str) -> bool:
     """Whether what stands in brackets after a name is a unit, and not part of the name."""
     if text.isdigit() and text != "1":
         return False
-    return _units.is_known(text) or _units.parses(text) or bool(re.search(r"(?i)utc|gmt|^[a-z]{1,2}[sd]t$|local", text))
+    return (
+        _units.is_known(text)
+        or _units.parses(text)
+        or bool(re.search(r"(?i)utc|gmt|^[a-z]{1,2}[sd]t$|local", text))
+    )

@@ -35,7 +35,9 @@ _FIELDS = {
     }.items()
 }
 # The files' own unit column is not to be trusted: it says ohm for limits in °C.
-_UNITS = {"relativehumidity": "%"} | dict.fromkeys(["temperature", "dewpoint", "prtresistance", "temp"], "degC")
+_UNITS = {"relativehumidity": "%"} | dict.fromkeys(
+    ["temperature", "dewpoint", "prtresistance", "temp"], "degC"
+)
 _REALM = "realm"
 
 
@@ -59,12 +61,16 @@ def read_thresholds(
     every = list(_from_json(path, text) if text.lstrip()[:1] in "[{" else _from_csv(path, text))
     entries = [x for x in every if key(x.term) == key(term)]
     if not entries:
-        raise FileError(f"{path} has no thresholds for {term!r}. {suggest(term, sorted({x.term for x in every}))}")
+        raise FileError(
+            f"{path} has no thresholds for {term!r}. {suggest(term, sorted({x.term for x in every}))}"
+        )
     if context is not None:
         entries = [x for x in entries if key(context) in x.context or not x.context]
     places = _places(path, entries, site, location)
     if not (entries := [x for x in entries if key(x.place) in places]):
-        raise FileError(f"{path} has no thresholds for {term!r} at that place. Check site= and context=.")
+        raise FileError(
+            f"{path} has no thresholds for {term!r} at that place. Check site= and context=."
+        )
 
     sets = []
     changes = sorted({time for entry in entries for time in entry.span})
@@ -73,11 +79,15 @@ def read_thresholds(
         for season in _seasons(valid):
             now = [x for x in valid if in_season(x.season, season[0] if season else 1)]
             if now:
-                sets.append(_thresholds(path, term, _finest(path, now, places), (start, end), season))
+                sets.append(
+                    _thresholds(path, term, _finest(path, now, places), (start, end), season)
+                )
     return sets[0] if len(sets) == 1 else sets
 
 
-def _places(path: PathLike, entries: list[_Entry], site: str | None, location: str | None) -> list[str]:
+def _places(
+    path: PathLike, entries: list[_Entry], site: str | None, location: str | None
+) -> list[str]:
     """The places to look, finest first."""
     known = sorted({x.place for x in entries if key(x.place) != _REALM})
     if site is None and location is None:
@@ -86,14 +96,18 @@ def _places(path: PathLike, entries: list[_Entry], site: str | None, location: s
         site = known[0] if len(known) == 1 else None
     given = [place for place in (location, site) if place is not None]
     if given and {key(place) for place in given}.isdisjoint([_REALM, *map(key, known)]):
-        warn(f"{path} has no thresholds for {listing(given)}, so REALM's apply. {suggest(given[-1], known)}")
+        warn(
+            f"{path} has no thresholds for {listing(given)}, so REALM's apply. {suggest(given[-1], known)}"
+        )
     return [*map(key, given), _REALM]
 
 
 def _seasons(entries: list[_Entry]) -> list[tuple[int, int] | None]:
     """Stretches of the year in each of which the same entries apply."""
     seasons = [x.season for x in entries if x.season]
-    starts = sorted({1, *(first for first, _ in seasons), *(last + 1 for _, last in seasons)} - {367})
+    starts = sorted(
+        {1, *(first for first, _ in seasons), *(last + 1 for _, last in seasons)} - {367}
+    )
     return [(a, b - 1) for a, b in itertools.pairwise([*starts, 367])] if seasons else [None]
 
 
@@ -115,7 +129,11 @@ def _finest(path: PathLike, entries: list[_Entry], places: list[str]) -> dict[st
 
 
 def _thresholds(
-    path: PathLike, term: str, found: dict[str, Any], span: tuple[int, int], season: tuple[int, int] | None
+    path: PathLike,
+    term: str,
+    found: dict[str, Any],
+    span: tuple[int, int],
+    season: tuple[int, int] | None,
 ) -> Thresholds:
     if found.keys() & {"low", "high"}:
         found["range"] = (found.pop("low", -np.inf), found.pop("high", np.inf))
@@ -123,9 +141,13 @@ def _thresholds(
         found["spike_missing"] /= 100
     for name in found.keys() & {"gap", "spike_window", "spike_group", "spike_stride"}:
         found[name] = int(found[name]) if found[name].is_integer() else found[name]
-    start, end = (_clock.format_instant(t) if _clock.EARLIEST < t < _clock.LATEST else None for t in span)
+    start, end = (
+        _clock.format_instant(t) if _clock.EARLIEST < t < _clock.LATEST else None for t in span
+    )
     try:
-        return Thresholds(**found, units=_UNITS.get(key(term)), valid_from=start, valid_to=end, season=season)
+        return Thresholds(
+            **found, units=_UNITS.get(key(term)), valid_from=start, valid_to=end, season=season
+        )
     except XneonError as error:
         raise FileError(f"{path}, {term!r}: {error}") from None
 
@@ -140,15 +162,31 @@ def _entries(path: PathLike, rows: list[tuple[dict[str, Any], dict[str, Any]]]) 
     for number, (row, limits) in enumerate(rows):
         start, end = spans[2 * number : 2 * number + 2]
         span = (_clock.EARLIEST if start is None else start, _clock.LATEST if end is None else end)
-        days = [documents.number(x, path, "a day of the year") for x in row["days"] if not _blank(x)]
+        days = [
+            documents.number(x, path, "a day of the year") for x in row["days"] if not _blank(x)
+        ]
         if span[0] >= span[1] or len(days) == 1 or not all(1 <= day <= 366 for day in days):
-            raise FileError(f"{path}: the dates or days of the year for {row['place']} are impossible. Correct them.")
+            raise FileError(
+                f"{path}: the dates or days of the year for {row['place']} are impossible. Correct them."
+            )
         season = (int(days[0]), int(days[1])) if days else None
         context = frozenset(map(key, np.ravel(row.get("context") or [])))
         for name, value in limits.items():
             if (field := _FIELDS.get(key(name))) and not _blank(value):
-                value = str(value).strip().upper() if field == "spike_method" else documents.number(value, path, name)
-                yield _Entry(field, value, str(row["term"]).strip(), str(row["place"]).strip(), context, span, season)
+                value = (
+                    str(value).strip().upper()
+                    if field == "spike_method"
+                    else documents.number(value, path, name)
+                )
+                yield _Entry(
+                    field,
+                    value,
+                    str(row["term"]).strip(),
+                    str(row["place"]).strip(),
+                    context,
+                    span,
+                    season,
+                )
 
 
 def _instants(path: PathLike, texts: list[Any]) -> list[int | None]:
@@ -156,7 +194,12 @@ def _instants(path: PathLike, texts: list[Any]) -> list[int | None]:
     far = {text: _clock.LATEST for text in given if text.startswith("9999")}
     near = [text for text in given if text not in far]
     options = dates.Options(order_cure="Write the dates like 2020-01-31.")
-    times = dict(zip(near, dates.parse(pa.array(near, pa.string()), path, options).tolist(), strict=True)) | far
+    times = (
+        dict(
+            zip(near, dates.parse(pa.array(near, pa.string()), path, options).tolist(), strict=True)
+        )
+        | far
+    )
     return [None if _blank(text) else times[str(text).strip()] for text in texts]
 
 
@@ -185,7 +228,9 @@ def _from_json(path: PathLike, text: str) -> Iterator[_Entry]:
 def _from_csv(path: PathLike, text: str) -> Iterator[_Entry]:
     found = table.read_named(path, ["Term Name", "Named Location Name"], text=text)
     cells = {key(name): found.text(name).to_pylist() for name in found.columns}
-    numeric = [name for name in found.columns if _FIELDS.get(key(name), "spike_method") != "spike_method"]
+    numeric = [
+        name for name in found.columns if _FIELDS.get(key(name), "spike_method") != "spike_method"
+    ]
     for name, values in found.numbers(numeric).items():
         cells[key(name)] = values.tolist()
     rows = []

@@ -43,7 +43,9 @@ def read_netcdf(path: Path, options: Options, select: Selection = lambda ds: ds)
             raise
         except (OSError, RuntimeError, struct.error, ValueError, KeyError, AttributeError) as error:
             cause = getattr(error, "strerror", None) or error
-            raise FileError(f"{path} is truncated or damaged NetCDF ({cause}). Copy it again.") from error
+            raise FileError(
+                f"{path} is truncated or damaged NetCDF ({cause}). Copy it again."
+            ) from error
 
 
 def _lazily(ds: xr.Dataset, path: Path) -> xr.Dataset:
@@ -58,7 +60,9 @@ def _lazily(ds: xr.Dataset, path: Path) -> xr.Dataset:
 
 def _refuse_newer(path: Path, attrs: Mapping[Any, Any]) -> None:
     if max(aircraft.numbers_in(attrs.get(FORMAT_ATTRIBUTE)), default=0) > NETCDF_FORMAT:
-        raise FileError(f"{path} has format {attrs[FORMAT_ATTRIBUTE]}, from a newer xneon. Upgrade xneon.")
+        raise FileError(
+            f"{path} has format {attrs[FORMAT_ATTRIBUTE]}, from a newer xneon. Upgrade xneon."
+        )
 
 
 def _unpacked(raw: xr.Dataset) -> xr.Dataset:
@@ -69,13 +73,19 @@ def _unpacked(raw: xr.Dataset) -> xr.Dataset:
         if dtype.kind not in "iuf":
             continue
         given = {k: attrs.pop(k) for k in aircraft.MISSING_MARKS if k in attrs}
-        marks = [x for v in given.values() for x in (aircraft.numbers_in(v) if isinstance(v, str) else np.ravel(v))]
+        marks = [
+            x
+            for v in given.values()
+            for x in (aircraft.numbers_in(v) if isinstance(v, str) else np.ravel(v))
+        ]
         if "_FillValue" not in given and (dtype.kind == "f" or "scale_factor" in attrs):
             marks.append(netCDF4.default_fillvals[dtype.str[1:]])  # what was never written
         if dtype.kind != "f":
             marks = [x for x in marks if np.iinfo(dtype).min <= x <= np.iinfo(dtype).max]
         if marks := [x for x in dict.fromkeys(marks) if not np.isnan(x)]:
-            attrs["missing_value" if len(marks) > 1 else "_FillValue"] = np.array(marks, dtype).squeeze()[()]
+            attrs["missing_value" if len(marks) > 1 else "_FillValue"] = np.array(
+                marks, dtype
+            ).squeeze()[()]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*multiple fill values")
         return xr.decode_cf(raw, decode_times=False, decode_timedelta=False)
@@ -84,7 +94,9 @@ def _unpacked(raw: xr.Dataset) -> xr.Dataset:
 def _with_times(ds: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
     bounds = {v.attrs["bounds"]: name for name, v in ds.variables.items() if "bounds" in v.attrs}
     supplied = next((u for name, u in options.units.items() if name.lower() == "time"), None)
-    main = next((x for x in ds.variables if str(x).lower() in (*options.time_columns, "time")), None)
+    main = next(
+        (x for x in ds.variables if str(x).lower() in (*options.time_columns, "time")), None
+    )
     main = main or next((x for x in options.time_columns if x in ds.variables), None)
     decoded = {}
     for name, variable in ds.variables.items():
@@ -101,16 +113,28 @@ def _with_times(ds: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
             times = dates.parse(pa.array(variable.values.astype(str)), path, options.dates)
         elif variable.dtype.kind in "iuf" and (re.search(r"(?i)\bsince\b", units) or name == main):
             try:
-                times = dates.from_numbers(variable.values, units, str(attrs.get("calendar", "standard")), path)
+                times = dates.from_numbers(
+                    variable.values, units, str(attrs.get("calendar", "standard")), path
+                )
             except FileError:
-                if name == main and not ("base_time" in ds.variables and "time_offset" in ds.variables):
+                if name == main and not (
+                    "base_time" in ds.variables and "time_offset" in ds.variables
+                ):
                     raise
                 continue
         else:
             continue
-        kept = {k: v for k, v in variable.attrs.items() if k not in ("units", "calendar", "actual_range")}
-        decoded[name] = xr.Variable(variable.dims, np.asarray(times).view("M8[ns]"), kept, {"units": units})
-    ds = ds.assign_coords({n: v for n, v in decoded.items() if n in ds.coords or (n == main and v.ndim == 1)})
+        kept = {
+            k: v
+            for k, v in variable.attrs.items()
+            if k not in ("units", "calendar", "actual_range")
+        }
+        decoded[name] = xr.Variable(
+            variable.dims, np.asarray(times).view("M8[ns]"), kept, {"units": units}
+        )
+    ds = ds.assign_coords(
+        {n: v for n, v in decoded.items() if n in ds.coords or (n == main and v.ndim == 1)}
+    )
     ds = ds.assign({n: v for n, v in decoded.items() if n not in ds.coords})
     if "base_time" in ds.variables and "time_offset" in ds.variables:
         if not timeline.time_dims(ds):
@@ -119,7 +143,11 @@ def _with_times(ds: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
     if not any(c.ndim == 1 and c.dtype.kind == "M" for c in ds.coords.values()):
         times_named = [x for x in decoded if x in ds.data_vars and ds[x].ndim == 1]
         if len(times_named) != 1:
-            units = {str(ds[dim].attrs.get("units")) for dim in ds.dims if "since" in str(ds[dim].attrs.get("units"))}
+            units = {
+                str(ds[dim].attrs.get("units"))
+                for dim in ds.dims
+                if "since" in str(ds[dim].attrs.get("units"))
+            }
             raise FileError(
                 f"{path} has no time axis among {listing(ds.dims)}"
                 + (f": {listing(units)} cannot be decoded" if units else "")
@@ -133,8 +161,12 @@ def _refuse_truncated(path: Path) -> None:
     """The library reads the missing end of a NetCDF-3 file as zeros, and does not say so."""
     with path.open("rb") as file:
         magic = file.read(4)
-        if magic[:3] == b"CDF" and (needed := _classic_size(file, magic[3])) > (size := path.stat().st_size):
-            raise FileError(f"{path} is truncated: it has {size:,} of {needed:,} bytes. Copy it again.")
+        if magic[:3] == b"CDF" and (needed := _classic_size(file, magic[3])) > (
+            size := path.stat().st_size
+        ):
+            raise FileError(
+                f"{path} is truncated: it has {size:,} of {needed:,} bytes. Copy it again."
+            )
 
 
 def _classic_size(file: BinaryIO, version: int) -> int:
@@ -174,7 +206,11 @@ def _classic_size(file: BinaryIO, version: int) -> int:
             slabs.append((begin, size))
         else:
             ends.append(begin + size)
-    record = sum(size + -size % 4 for _, size in slabs) if len(slabs) > 1 else sum(size for _, size in slabs)
+    record = (
+        sum(size + -size % 4 for _, size in slabs)
+        if len(slabs) > 1
+        else sum(size for _, size in slabs)
+    )
     if 0 < records < 2**32 - 1:
         ends += [begin + (records - 1) * record + size for begin, size in slabs]
     return max(ends)

@@ -27,8 +27,12 @@ _CHUNK = 2**18
 def to_netcdf(ds: xr.Dataset, path: paths.PathLike, layout: str = "cf") -> Path:
     check_choice("layout", layout, ("cf", "raf"))
     if not ds.data_vars:
-        raise XneonError("The Dataset is empty, so there is nothing to write. Open your data first.")
-    if bad := [name for name in ds.variables if not re.fullmatch(r"\w[^/\x00-\x1f]*(?<! )", str(name))]:
+        raise XneonError(
+            "The Dataset is empty, so there is nothing to write. Open your data first."
+        )
+    if bad := [
+        name for name in ds.variables if not re.fullmatch(r"\w[^/\x00-\x1f]*(?<! )", str(name))
+    ]:
         raise XneonError(f"NetCDF cannot hold the name {bad[0]!r}. Rename that variable.")
     stamp = {FORMAT_ATTRIBUTE: np.int32(NETCDF_FORMAT), "xneon_version": __version__}
     stored = (_as_cf(ds) if layout == "cf" else raf_out.as_raf(ds)).assign_attrs(stamp)
@@ -38,7 +42,9 @@ def to_netcdf(ds: xr.Dataset, path: paths.PathLike, layout: str = "cf") -> Path:
     # dask's own threads need the library while a lazy Dataset is written.
     lazy = any(variable.chunks for variable in stored.variables.values())
     with paths.atomic(path, inputs_of(ds)) as partial, contextlib.nullcontext() if lazy else LOCK:
-        stored.to_netcdf(partial, engine="netcdf4", format="NETCDF4" if layout == "cf" else "NETCDF4_CLASSIC")
+        stored.to_netcdf(
+            partial, engine="netcdf4", format="NETCDF4" if layout == "cf" else "NETCDF4_CLASSIC"
+        )
     return Path(path)
 
 
@@ -51,45 +57,73 @@ def inputs_of(ds: xr.Dataset) -> set[str]:
 def _storable(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     stored = {}
     for name, value in attrs.items():
-        kind = np.asarray(value).dtype.kind if isinstance(value, bool | int | float | np.generic | np.ndarray) else None
-        if isinstance(value, list | tuple) and all(isinstance(x, str | int | float | np.number) for x in value):
+        kind = (
+            np.asarray(value).dtype.kind
+            if isinstance(value, bool | int | float | np.generic | np.ndarray)
+            else None
+        )
+        if isinstance(value, list | tuple) and all(
+            isinstance(x, str | int | float | np.number) for x in value
+        ):
             stored[str(name)] = value
         elif value is not None:
-            stored[str(name)] = np.int8(value) if kind == "b" else value if kind in tuple("iufU") else str(value)
+            stored[str(name)] = (
+                np.int8(value) if kind == "b" else value if kind in tuple("iufU") else str(value)
+            )
     return stored
 
 
 def _as_cf(ds: xr.Dataset) -> xr.Dataset:
-    bounds = {v.attrs["bounds"]: name for name, v in ds.variables.items() if v.attrs.get("bounds") in ds.variables}
+    bounds = {
+        v.attrs["bounds"]: name
+        for name, v in ds.variables.items()
+        if v.attrs.get("bounds") in ds.variables
+    }
     variables: dict[Hashable, xr.Variable] = {}
     for name, variable in ds.variables.items():
         if variable.dtype.kind == "M" and (name in ds.indexes or name in bounds):
-            family = [x for x in (bounds.get(name, name), ds[bounds.get(name, name)].attrs.get("bounds")) if x in ds.variables]
+            family = [
+                x
+                for x in (bounds.get(name, name), ds[bounds.get(name, name)].attrs.get("bounds"))
+                if x in ds.variables
+            ]
             variables[name] = _cf_time(ds, name, family, name in bounds)
         else:
             variables[name] = _cf_variable(ds, name, name in bounds)
-    attrs = {re.sub(r"\W", "_", str(k)).lstrip("_0123456789") or "attribute": v for k, v in ds.attrs.items()}
+    attrs = {
+        re.sub(r"\W", "_", str(k)).lstrip("_0123456789") or "attribute": v
+        for k, v in ds.attrs.items()
+    }
     attrs.pop("standard_name_vocabulary", None)  # an input's, which our names need not be in
     attrs = {k: v for k, v in attrs.items() if not (isinstance(v, str) and not v.strip())}
     attrs.setdefault("title", "Sensor data processed with xneon")
     attrs.setdefault("history", "xneon: to_netcdf()")
-    result = xr.Dataset({x: variables[x] for x in ds.data_vars}, {x: variables[x] for x in ds.coords})
+    result = xr.Dataset(
+        {x: variables[x] for x in ds.data_vars}, {x: variables[x] for x in ds.coords}
+    )
     return result.assign_attrs(attrs | {"Conventions": "CF-1.11"})
 
 
 def _encoding(variable: xr.Variable) -> dict[str, Any]:
     if variable.size < _SMALLEST_COMPRESSED or variable.dtype.kind not in "iufM":
         return {}
-    chunks = [max(1, n * _CHUNK // max(variable.size, _CHUNK)) if n == max(variable.shape) else n for n in variable.shape]
+    chunks = [
+        max(1, n * _CHUNK // max(variable.size, _CHUNK)) if n == max(variable.shape) else n
+        for n in variable.shape
+    ]
     return {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": tuple(chunks)}
 
 
-def _cf_time(ds: xr.Dataset, name: Hashable, family: list[Hashable], is_bounds: bool) -> xr.Variable:
+def _cf_time(
+    ds: xr.Dataset, name: Hashable, family: list[Hashable], is_bounds: bool
+) -> xr.Variable:
     """Whole numbers of the coarsest unit that loses nothing."""
     every = {x: ds.variables[x].values.astype("M8[ns]").view(np.int64) for x in family}
     if (every[family[0]] == -(2**63)).any():
         timeline.nanoseconds(ds, family[0])  # says what is wrong
-    unit = next(unit for unit, tick in _TICKS.items() if not any((x % tick).any() for x in every.values()))
+    unit = next(
+        unit for unit, tick in _TICKS.items() if not any((x % tick).any() for x in every.values())
+    )
     variable, attrs = ds.variables[name], {}
     if not is_bounds:
         attrs = {"long_name": "time"} | variable.attrs | {"standard_name": "time", "axis": "T"}
@@ -98,7 +132,9 @@ def _cf_time(ds: xr.Dataset, name: Hashable, family: list[Hashable], is_bounds: 
         attrs.pop("strptime_format", None)
         if attrs.get("bounds") not in ds.variables:
             attrs.pop("bounds", None)
-    encoding = _encoding(variable) | {"_FillValue": None} | ({"coordinates": None} if is_bounds else {})
+    encoding = (
+        _encoding(variable) | {"_FillValue": None} | ({"coordinates": None} if is_bounds else {})
+    )
     return xr.Variable(variable.dims, every[name] // _TICKS[unit], attrs, encoding)
 
 
@@ -122,7 +158,11 @@ def _cf_variable(ds: xr.Dataset, name: Hashable, is_bounds: bool) -> xr.Variable
             attrs.setdefault("units_metadata", "temperature: unknown")
     if "flag_values" in attrs and variable.dtype.kind == "f" and "_qf_" in str(name):
         role = "qf_" + str(name).rpartition("_qf_")[2]
-        data = variable.fillna(1 if role == "qf_final" else ancillary.empty_slot(role)).astype(np.int8).data
+        data = (
+            variable.fillna(1 if role == "qf_final" else ancillary.empty_slot(role))
+            .astype(np.int8)
+            .data
+        )
     for key in attrs.keys() & {"flag_values", "valid_range", "valid_min", "valid_max"}:
         if data.dtype.kind in "iuf":
             attrs[key] = np.array(aircraft.numbers_in(attrs[key])).astype(data.dtype).squeeze()[()]

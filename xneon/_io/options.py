@@ -32,10 +32,14 @@ class Options:
     lazy: bool = False
 
     def __post_init__(self) -> None:
-        if not isinstance(self.units, Mapping) or not all(isinstance(x, str) for x in self.units.values()):
+        if not isinstance(self.units, Mapping) or not all(
+            isinstance(x, str) for x in self.units.values()
+        ):
             raise XneonError(f"units={self.units!r} is not allowed. Write it like {{'r1': 'ohm'}}.")
         if not isinstance(self.rename, Mapping):
-            raise XneonError(f"rename={self.rename!r} is not allowed. Write it like {{'old': 'new'}}.")
+            raise XneonError(
+                f"rename={self.rename!r} is not allowed. Write it like {{'old': 'new'}}."
+            )
         self.dates  # noqa: B018 (checks the zone)
 
     @property

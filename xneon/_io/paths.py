@@ -5,7 +5,9 @@ from __future__ import annotations
 import contextlib
 import glob
 import os
+import re
 import uuid
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -29,10 +31,18 @@ def expand(paths: Paths, suffixes: tuple[str, ...] = DATA_SUFFIXES) -> list[Path
         if not isinstance(given, str | os.PathLike):
             raise FileError(f"A {type(given).__name__} is no path. Give a file, folder or glob.")
         path = Path(given).expanduser()
-        matches = [path] if os.path.lexists(path) else map(Path, sorted(glob.glob(str(path), recursive=True)))  # noqa: PTH207
-        files = [x for match in matches for x in (_below(match, suffixes) if match.is_dir() else [match])]
+        matches = (
+            [path]
+            if os.path.lexists(path)
+            else map(Path, sorted(glob.glob(str(path), recursive=True)))
+        )  # noqa: PTH207
+        files = [
+            x for match in matches for x in (_below(match, suffixes) if match.is_dir() else [match])
+        ]
         if not files and path.is_dir():
-            raise FileError(f"The folder {path} holds no file ending in {listing(suffixes)}. Name the files.")
+            raise FileError(
+                f"The folder {path} holds no file ending in {listing(suffixes)}. Name the files."
+            )
         if not files:
             raise FileError(f"No file matches {path}. Check the path.")
         for file in files:
@@ -49,6 +59,16 @@ def _below(folder: Path, suffixes: tuple[str, ...]) -> Iterator[Path]:
             aside = name.lower().startswith((".", "~$", "readme", "license"))
             if name.lower().endswith(suffixes) and not aside:
                 yield Path(parent, name)
+
+
+def safe_name(text: str) -> str:
+    """A part of a file name. One that had to change gets a checksum, so that no two become one."""
+    plain = re.sub(r"[^A-Za-z0-9_.-]+|\.{2,}", "-", text).strip(".-")[:60]
+    return (
+        plain
+        if plain == text
+        else f"{plain or 'x'}-{zlib.crc32(text.encode('utf-8', 'replace')):08x}"
+    )
 
 
 def read_bytes(path: PathLike, count: int = -1) -> bytes:

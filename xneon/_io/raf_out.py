@@ -24,7 +24,9 @@ def as_raf(ds: xr.Dataset) -> xr.Dataset:
     main = timeline.time_dim(ds)
     if "trajectory" in ds.coords:
         copies = [x for x in _CF_ONLY if x in ds.coords]
-        has_own = any(ds[x].attrs.get("units") == "degrees_north" or "LAT" in str(x) for x in ds.data_vars)
+        has_own = any(
+            ds[x].attrs.get("units") == "degrees_north" or "LAT" in str(x) for x in ds.data_vars
+        )
         ds = ds.drop_vars(copies if has_own else "trajectory")
     axes = {dim: _axis(ds, dim) for dim in timeline.time_dims(ds)}
     first, last = min(a.start for a in axes.values()), max(a.last for a in axes.values())
@@ -37,7 +39,9 @@ def as_raf(ds: xr.Dataset) -> xr.Dataset:
         for name, variable in move(ds, dim, Placement.on_grid(axis.times, grid)).items():
             variables[name] = _folded(variable, dim, rate)
     stored = {name: _described(variable) for name, variable in variables.items()}
-    attrs = {k: v for k, v in ds.attrs.items() if k != "featureType"} | {"Conventions": "NCAR-RAF/nimbus"}
+    attrs = {k: v for k, v in ds.attrs.items() if k != "featureType"} | {
+        "Conventions": "NCAR-RAF/nimbus"
+    }
     attrs.setdefault("ConventionsVersion", "1.3")
     ends = (_clock.format_instant(time)[11:19] for time in (seconds.start, seconds.last))
     attrs |= {"TimeInterval": "-".join(ends), "time_coordinate": "Time"}
@@ -56,7 +60,11 @@ def _axis(ds: xr.Dataset, dim: str) -> Axis:
 
 def _folded(variable: xr.Variable, dim: str, rate: int) -> xr.Variable:
     variable = variable.transpose(dim, ...)
-    dims: list[Hashable] = ["Time", *([f"sps{rate}"] if rate > 1 or variable.ndim > 1 else []), *variable.dims[1:]]
+    dims: list[Hashable] = [
+        "Time",
+        *([f"sps{rate}"] if rate > 1 or variable.ndim > 1 else []),
+        *variable.dims[1:],
+    ]
     shape = (-1, *([rate] if len(dims) > variable.ndim else []), *variable.shape[1:])
     return xr.Variable(dims, variable.data.reshape(shape), variable.attrs)
 
@@ -66,7 +74,9 @@ def _described(variable: xr.Variable) -> xr.Variable:
     if ORIGINAL_UNITS in attrs:
         attrs["units"] = attrs.pop(ORIGINAL_UNITS)
     elif "units" in attrs:
-        attrs["units"] = {"degC": "deg_C", "g m-3": "gram/m3", "g kg-1": "gram/kg"}.get(attrs["units"], attrs["units"])
+        attrs["units"] = {"degC": "deg_C", "g m-3": "gram/m3", "g kg-1": "gram/kg"}.get(
+            attrs["units"], attrs["units"]
+        )
     encoding = {"_FillValue": variable.dtype.type(MISSING)} if variable.dtype.kind == "f" else {}
     return xr.Variable(variable.dims, variable.data, attrs, encoding)
 

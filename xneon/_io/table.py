@@ -55,7 +55,9 @@ class Table:
         if self.columns[name].type != pa.string():
             return True
         cells = self._cleaned(name).drop_null()
-        numbers = pc.sum(pc.match_substring_regex(cells, r"^[-+<>(]?[.,]?\d[^-:/a-df-z]*$|^[-+]?inf")).as_py()
+        numbers = pc.sum(
+            pc.match_substring_regex(cells, r"^[-+<>(]?[.,]?\d[^-:/a-df-z]*$|^[-+]?inf")
+        ).as_py()
         return 2 * (numbers or 0) >= len(cells)
 
     def numbers(self, names: Iterable[str]) -> dict[str, np.ndarray]:
@@ -139,7 +141,9 @@ def read(
     del text
     numeric = [] if as_text is None or decimal == "," else _plainly_numeric(found, names, as_text)
     for floats in ([numeric] if numeric else []) + [[]]:
-        if (columns := _parse_quickly("".join(body), found, len(names), floats, missing)) is not None:
+        if (
+            columns := _parse_quickly("".join(body), found, len(names), floats, missing)
+        ) is not None:
             break
     else:
         columns = _parse_carefully("".join(body), found, len(names), path)
@@ -149,7 +153,9 @@ def read(
 
 def read_named(path: PathLike, required: Sequence[str], **options: Any) -> Table:
     if (found := read(path, layout.by_names(required), **options)) is None:
-        raise FileError(f"{path} has no header row with the columns {listing(required)}. Is it the right file?")
+        raise FileError(
+            f"{path} has no header row with the columns {listing(required)}. Is it the right file?"
+        )
     return found
 
 
@@ -179,13 +185,20 @@ def _plainly_numeric(found: Layout, names: list[str], as_text: Collection[str]) 
     return [
         i
         for i, name in enumerate(names)
-        if not layout.TIME_NAME.fullmatch(documents.key(name)) and documents.key(name) not in as_text
-        if all(re.match(_PLAIN, x) or x.lower() in MISSING for row in found.sample for x in row[i : i + 1])
+        if not layout.TIME_NAME.fullmatch(documents.key(name))
+        and documents.key(name) not in as_text
+        if all(
+            re.match(_PLAIN, x) or x.lower() in MISSING
+            for row in found.sample
+            for x in row[i : i + 1]
+        )
         if not any(layout.is_date(x) for row in found.sample[:1] for x in row[i : i + 1])
     ]
 
 
-def _parse_quickly(body: str, found: Layout, width: int, floats: list[int], missing: Sequence[str]) -> list | None:
+def _parse_quickly(
+    body: str, found: Layout, width: int, floats: list[int], missing: Sequence[str]
+) -> list | None:
     """None unless every row has the header's columns, and those of `floats` hold numbers."""
     if not body.strip() or re.search(r'(?m)^#|[,;\t|] +"', body[:65536]):
         return None
@@ -197,7 +210,9 @@ def _parse_quickly(body: str, found: Layout, width: int, floats: list[int], miss
             csv.ReadOptions(column_names=names),
             csv.ParseOptions(delimiter=found.separator, newlines_in_values='"' in body),
             csv.ConvertOptions(
-                column_types={x: pa.float64() if i in floats else pa.string() for i, x in enumerate(names)},
+                column_types={
+                    x: pa.float64() if i in floats else pa.string() for i, x in enumerate(names)
+                },
                 null_values=sorted(nulls),
             ),
         )
@@ -219,7 +234,9 @@ def _parse_carefully(body: str, found: Layout, width: int, path: PathLike) -> li
         if row[0].startswith("#") or row in (found.header, found.units):
             continue
         if any(cell.count("\n") > 1 and found.separator in cell for cell in row):
-            raise FileError(f"{where} opens a quote that runs over the rows below. Remove or close it.")
+            raise FileError(
+                f"{where} opens a quote that runs over the rows below. Remove or close it."
+            )
         if any(row[width:]):
             raise FileError(
                 f"{where} has {len(row)} cells, but the header has {width}. Correct it; "
@@ -231,5 +248,7 @@ def _parse_carefully(body: str, found: Layout, width: int, path: PathLike) -> li
             short.append(where)
         kept.append([*row, *[""] * (width - len(row))][:width])
     if short:
-        warn(f"{short[0]} has fewer cells than the header ({len(short)} rows do). Their last values count as missing.")
+        warn(
+            f"{short[0]} has fewer cells than the header ({len(short)} rows do). Their last values count as missing."
+        )
     return [pa.chunked_array([[row[i] for row in kept]], pa.string()) for i in range(width)]

@@ -63,7 +63,11 @@ def evaluate(
     if count < 2:
         return np.nan, np.nan, np.nan
     rng = np.random.default_rng(seed)
-    total = parts[1:] @ draw(distributions, correlations[1:, 1:], trials, rng) if len(distributions) else 0
+    total = (
+        parts[1:] @ draw(distributions, correlations[1:, 1:], trials, rng)
+        if len(distributions)
+        else 0
+    )
     total = total + parts[0] * rng.standard_t(count - 1, trials)
     low, high = np.quantile(total, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2])
     return float(np.std(total, ddof=1)), low, high

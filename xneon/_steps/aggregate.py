@@ -100,7 +100,9 @@ def _chosen(ds: xr.Dataset, variables: str | Sequence[str] | None) -> list[str]:
             "This Dataset is already L1, and a mean of means has no honest uncertainty. "
             "Aggregate the L0 samples to the longer window."
         )
-    if flagged := [str(name) for name in ds.data_vars if "qf_null" in ancillary.find(ds, str(name))]:
+    if flagged := [
+        str(name) for name in ds.data_vars if "qf_null" in ancillary.find(ds, str(name))
+    ]:
         return [str(lookup.variable(ds, name).name) for name in flagged]
     ancillaries = {x for name in ds.data_vars for x in ancillary.find(ds, str(name)).values()}
     ancillaries.update(x for array in ds.data_vars.values() for x in ancillary.linked(array))
@@ -119,7 +121,12 @@ def _chosen(ds: xr.Dataset, variables: str | Sequence[str] | None) -> list[str]:
 
 
 def _tests_for(
-    ds: xr.Dataset, name: str, names: list[str], parameter: str, given: Tests, default: Sequence[str]
+    ds: xr.Dataset,
+    name: str,
+    names: list[str],
+    parameter: str,
+    given: Tests,
+    default: Sequence[str],
 ) -> list[str]:
     if isinstance(given, Mapping):
         if unknown := [each for each in given if each not in names]:
@@ -128,7 +135,9 @@ def _tests_for(
     tests = one_or_more(given, str, parameter) if given else []
     known = {*_KNOWN_TESTS, *(test for each in names for test in ancillary.flags(ds, each))}
     if unknown := [test for test in tests if test not in known]:
-        raise XneonError(f"{parameter} has no test {unknown[0]!r}. {suggest(unknown[0], sorted(known))}")
+        raise XneonError(
+            f"{parameter} has no test {unknown[0]!r}. {suggest(unknown[0], sorted(known))}"
+        )
     return tests
 
 
@@ -166,13 +175,18 @@ def _reduce(
     names = ("count", "mean", "minimum", "maximum", "variance")
     found = dict(zip(names, science.statistics(values, kept, edges), strict=True))
     found["standard_error"] = np.sqrt(found["variance"] / np.maximum(found["count"], 1))
-    found |= _uncertainties(dict(zip(rules.roles, rest[len(rules.tests) :], strict=True)), kept, edges, found)
+    found |= _uncertainties(
+        dict(zip(rules.roles, rest[len(rules.tests) :], strict=True)), kept, edges, found
+    )
     found |= _metrics(rules, flags, edges, _slots_beyond(rules.covered, axis.interval, windows))
     return [found[field] for field in rules.fields]
 
 
 def _uncertainties(
-    known: Mapping[str, np.ndarray], kept: np.ndarray, edges: np.ndarray, found: Mapping[str, np.ndarray]
+    known: Mapping[str, np.ndarray],
+    kept: np.ndarray,
+    edges: np.ndarray,
+    found: Mapping[str, np.ndarray],
 ) -> dict[str, np.ndarray]:
     if not known:
         return {"expanded_uncertainty": np.full(edges.size - 1, np.nan)}

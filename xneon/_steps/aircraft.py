@@ -24,7 +24,9 @@ _POSITION = {
 def numbers_in(attribute: object) -> list[float]:
     """The numbers of an attribute, which RAF's R tools may have saved as text: "c(0, 1)"."""
     if isinstance(attribute, str):
-        return [float(x) for x in re.findall(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", attribute)]
+        return [
+            float(x) for x in re.findall(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", attribute)
+        ]
     return [] if attribute is None else [float(x) for x in np.ravel(attribute)]  # type: ignore[call-overload]
 
 

@@ -130,7 +130,9 @@ def described(variable: xr.Variable, **attrs: object) -> xr.Variable:
     """`variable` with these attributes and no others."""
     if attrs.get("units") and _units.is_temperature(str(attrs["units"])):
         attrs.setdefault("units_metadata", "temperature: on_scale")
-    return xr.Variable(variable.dims, variable.data, {k: v for k, v in attrs.items() if v is not None})
+    return xr.Variable(
+        variable.dims, variable.data, {k: v for k, v in attrs.items() if v is not None}
+    )
 
 
 def difference(variable: xr.Variable, units: str, **attrs: object) -> xr.Variable:

@@ -14,7 +14,9 @@ def budget(ds: xr.Dataset, var: str) -> xr.Dataset:
     name = level1.stem(ds, var)
     combined, parts = _of_windows(ds, name) if name else _of_samples(ds, var)
     units, label = lookup.units_of(combined), name or var
-    contribution = xr.Variable.concat([part.set_dims(combined.sizes) for part in parts.values()], "source")
+    contribution = xr.Variable.concat(
+        [part.set_dims(combined.sizes) for part in parts.values()], "source"
+    )
     share = 100 * (contribution / combined.variable.where(combined.variable > 0)) ** 2
     metadata = {"units": units, "units_metadata": combined.attrs.get("units_metadata")}
 
@@ -25,7 +27,9 @@ def budget(ds: xr.Dataset, var: str) -> xr.Dataset:
         "contribution": in_units(contribution, "each source's standard uncertainty"),
         "share": ancillary.described(share, long_name="share of the variance", units="%"),
         "combined_uncertainty": in_units(combined.variable, "combined standard uncertainty"),
-        "expanded_uncertainty": in_units(COVERAGE_FACTOR * combined.variable, "expanded uncertainty (k = 2)"),
+        "expanded_uncertainty": in_units(
+            COVERAGE_FACTOR * combined.variable, "expanded uncertainty (k = 2)"
+        ),
     }
     source = xr.Variable("source", list(parts), {"long_name": "source of uncertainty"})
     result = xr.Dataset(variables, combined.coords, ds.attrs).assign_coords(source=source)
@@ -45,7 +49,9 @@ def _of_samples(ds: xr.Dataset, var: str) -> tuple[xr.DataArray, dict[str, xr.Va
         )
     combined = ds[roles[ancillary.INDIVIDUAL]]
     wanted = {s: f"uncertainty_from_{s}" for s in ancillary.stated_sources(combined)}
-    parts = _parts(ds, {s: roles.get(role, f"{var}_{role}") for s, role in wanted.items()}, combined)
+    parts = _parts(
+        ds, {s: roles.get(role, f"{var}_{role}") for s, role in wanted.items()}, combined
+    )
     return combined, parts or {"unspecified": combined.variable}
 
 
@@ -64,9 +70,14 @@ def _of_windows(ds: xr.Dataset, name: str) -> tuple[xr.DataArray, dict[str, xr.V
 def _parts(ds: xr.Dataset, names: dict[str, str], like: xr.DataArray) -> dict[str, xr.Variable]:
     _require(ds, list(names.values()))
     units = lookup.units_of(like)
-    return {s: lookup.convert(ds[x], units, "budget", difference=True).variable for s, x in names.items()}
+    return {
+        s: lookup.convert(ds[x], units, "budget", difference=True).variable
+        for s, x in names.items()
+    }
 
 
 def _require(ds: xr.Dataset, names: list[str]) -> None:
     if absent := [name for name in names if name not in ds.variables]:
-        raise XneonError(f"The budget needs {listing(absent)}. Keep them when you select variables or save.")
+        raise XneonError(
+            f"The budget needs {listing(absent)}. Keep them when you select variables or save."
+        )

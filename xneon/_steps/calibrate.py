@@ -26,7 +26,10 @@ Period = tuple[int, int | None, bool]
 def calibrate(
     ds: xr.Dataset, var: str, calibration: Calibration | Sequence[Calibration], name: str | None
 ) -> xr.Dataset:
-    raw, calibrations = lookup.variable(ds, var), one_or_more(calibration, Calibration, "calibration")
+    raw, calibrations = (
+        lookup.variable(ds, var),
+        one_or_more(calibration, Calibration, "calibration"),
+    )
     if any(each.coefficients is None for each in calibrations):
         raise XneonError(
             f"A calibration of {var!r} has no coefficients. "
@@ -42,7 +45,9 @@ def calibrate(
 
     name = var if name is None else name
     same_quantity = _units.conversion(own_units, units) is not None
-    kept = {k: raw.attrs[k] for k in ("long_name", "standard_name") if same_quantity and k in raw.attrs}
+    kept = {
+        k: raw.attrs[k] for k in ("long_name", "standard_name") if same_quantity and k in raw.attrs
+    }
     attrs = {"long_name": f"calibrated {var}"} | kept | {"units": units}
     parts = ancillary.uncertainty_parts(name, units, found)
     if name == var:  # the same samples, so what is known of them holds
@@ -55,7 +60,10 @@ def calibrate(
 def assign_uncertainty(
     ds: xr.Dataset, var: str, calibration: Calibration | Sequence[Calibration]
 ) -> xr.Dataset:
-    array, calibrations = lookup.variable(ds, var), one_or_more(calibration, Calibration, "calibration")
+    array, calibrations = (
+        lookup.variable(ds, var),
+        one_or_more(calibration, Calibration, "calibration"),
+    )
     units = lookup.units_of(array, calibrations[0].units or "degC")
     terms = [_terms(ds, array, _internal(array, each), (0, 1), units) for each in calibrations]
     _, found, tests = _evaluate(array, [], calibrations, terms)
@@ -92,7 +100,9 @@ def _terms(
             f"The calibrations of {raw.name!r} give both {gives!r} and {units!r}. "
             "A dated list must be of one quantity."
         )
-    polynomial = [lookup.setting(ds, _bare(c), "1", "coefficients") * to_output[0] for c in coefficients]
+    polynomial = [
+        lookup.setting(ds, _bare(c), "1", "coefficients") * to_output[0] for c in coefficients
+    ]
     polynomial[0] = polynomial[0] + to_output[1]
     terms = {"to_input": to_input, "coefficients": polynomial, "suspect": calibration.suspect}
     wanted = {"u_a1": (units, gives), "u_a3": (units, gives), "offset": (takes, takes)}

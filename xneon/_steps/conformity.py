@@ -61,14 +61,18 @@ def assess_conformity(
     check_number("monte_carlo", trials, 0, _limits.MONTE_CARLO_TRIALS, whole=True)
     check_number("seed", seed, minimum=0, whole=True)
     if 0 < trials < 1000:
-        raise XneonError(f"monte_carlo={trials!r} is too few trials. Give a number such as 1_000_000.")
+        raise XneonError(
+            f"monte_carlo={trials!r} is too few trials. Give a number such as 1_000_000."
+        )
     terms, sizes, freedom, matrix = _budget(ds, components, correlations, units, dim)
     tolerance = _variable(lookup.setting(ds, max_error, units, "max_error", difference=True))
 
     names = ["count", "indication_error", "type_a", "combined_uncertainty", "degrees_of_freedom"]
     names += ["coverage_factor", "expanded_uncertainty", "verdict", "contribution"]
     results = xr.apply_ufunc(
-        partial(_assess, var, np.array([False, *(term.resolution for term in terms)], bool), skip_empty),
+        partial(
+            _assess, var, np.array([False, *(term.resolution for term in terms)], bool), skip_empty
+        ),
         errors.chunk({dim: -1}) if errors.chunks else errors,
         *(sizes, freedom, matrix, tolerance),
         input_core_dims=[[dim], ["component"], ["component"], _PAIR, []],
@@ -81,13 +85,17 @@ def assess_conformity(
     if error.sizes.get(stroke) == 2:
         found["hysteresis"] = abs(error.isel({stroke: 1}) - error.isel({stroke: 0}))
     if trials:
-        found |= _monte_carlo(found, [term.distribution for term in terms], matrix, int(trials), int(seed))
+        found |= _monte_carlo(
+            found, [term.distribution for term in terms], matrix, int(trials), int(seed)
+        )
 
     dims = {d for each in found.values() for d in each.dims}
     coords = {name: c.variable for name, c in ds.coords.items() if dims.issuperset(c.dims)}
     labels = ["type_a", *(term.name for term in terms)]
     coords["component"] = xr.Variable("component", labels, {"long_name": "source of uncertainty"})
-    result = xr.Dataset({name: _described(name, v, var, units) for name, v in found.items()}, coords, ds.attrs)
+    result = xr.Dataset(
+        {name: _described(name, v, var, units) for name, v in found.items()}, coords, ds.attrs
+    )
     result.encoding = dict(ds.encoding)
     return result
 
@@ -95,9 +103,13 @@ def assess_conformity(
 def _readings(ds: xr.Dataset, var: str, dim: str) -> xr.DataArray:
     readings = lookup.variable(ds, var)
     if dim not in readings.dims:
-        raise XneonError(f"{var!r} has no dimension {dim!r} of readings. {suggest(dim, readings.dims)}")
+        raise XneonError(
+            f"{var!r} has no dimension {dim!r} of readings. {suggest(dim, readings.dims)}"
+        )
     if readings.sizes[dim] < 2:
-        raise XneonError(f"{var!r} has one reading along {dim!r}. Type A needs at least two readings.")
+        raise XneonError(
+            f"{var!r} has one reading along {dim!r}. Type A needs at least two readings."
+        )
     return readings
 
 
@@ -113,7 +125,9 @@ def _variable(value: Any) -> xr.Variable:
 def _stacked(values: Sequence[Any], dim: str) -> xr.Variable:
     variables = [_variable(value) for value in values]
     sizes = {d: n for each in variables for d, n in each.sizes.items()}
-    return xr.Variable((*sizes, dim), np.stack([each.set_dims(sizes).values for each in variables], -1))
+    return xr.Variable(
+        (*sizes, dim), np.stack([each.set_dims(sizes).values for each in variables], -1)
+    )
 
 
 def _budget(
@@ -133,23 +147,31 @@ def _budget(
         / lookup.setting(ds, DIVISORS[term.distribution] if term.k is None else term.k, "1", "k")
         for term in terms
     ]
-    trust = _stacked([1.0, *(lookup.setting(ds, t.reliability, "1", "reliability") for t in terms)], "component")
+    trust = _stacked(
+        [1.0, *(lookup.setting(ds, t.reliability, "1", "reliability") for t in terms)], "component"
+    )
     stacked = _stacked([0.0, *sizes], "component")
     matrix = _matrix(ds, names, correlations or {})
     if any(dim in each.dims for each in (stacked, trust, matrix)):
-        raise XneonError(f"The budget varies along {dim!r}, the readings. Give one value for each point.")
+        raise XneonError(
+            f"The budget varies along {dim!r}, the readings. Give one value for each point."
+        )
     return terms, stacked, trust.copy(data=science.reliability_to_freedom(trust.values)), matrix
 
 
 def _matrix(ds: xr.Dataset, names: list[str], correlations: Mapping[Any, Parameter]) -> xr.Variable:
     if not isinstance(correlations, Mapping):
-        raise XneonError(f"correlations={describe(correlations)} is not allowed. Give {{(name, name): r}}.")
+        raise XneonError(
+            f"correlations={describe(correlations)} is not allowed. Give {{(name, name): r}}."
+        )
     given: dict[frozenset, Any] = {}
     for pair, r in correlations.items():
         if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1]:
             raise XneonError(f"correlations has the key {pair!r}. Name two different components.")
         if unknown := [name for name in pair if name not in names]:
-            raise XneonError(f"correlations names the unknown component {unknown[0]!r}. {suggest(unknown[0], names)}")
+            raise XneonError(
+                f"correlations names the unknown component {unknown[0]!r}. {suggest(unknown[0], names)}"
+            )
         check_number(f"correlations[{pair}]", r, -1, 1)
         value = lookup.setting(ds, r, "1", "correlations")
         if np.any(given.setdefault(frozenset(pair), value) != value):
@@ -175,7 +197,13 @@ def _assess(
     matrix: np.ndarray,
     tolerance: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
-    leading = (errors.shape[:-1], sizes.shape[:-1], freedom.shape[:-1], matrix.shape[:-2], np.shape(tolerance))
+    leading = (
+        errors.shape[:-1],
+        sizes.shape[:-1],
+        freedom.shape[:-1],
+        matrix.shape[:-2],
+        np.shape(tolerance),
+    )
     shape = np.broadcast_shapes(*leading)
     count, mean, repeatability = (np.broadcast_to(x, shape).copy() for x in science.type_a(errors))
     if (few := (count == 1) if skip_empty else (count < 2)).any():
@@ -184,17 +212,33 @@ def _assess(
             f"{tuple(np.argwhere(few)[0].tolist())}. Type A needs at least two readings: add some, or drop "
             "those points. skip_empty=True passes over points with none."
         )
-    parts, freedom = (np.broadcast_to(x, (*shape, is_resolution.size)).copy() for x in (sizes, freedom))
+    parts, freedom = (
+        np.broadcast_to(x, (*shape, is_resolution.size)).copy() for x in (sizes, freedom)
+    )
     parts[..., 0], freedom[..., 0] = repeatability, count - 1
     parts = science.drop_smaller(parts, is_resolution)
     combined, effective = science.combine(parts, matrix), science.effective_freedom(parts, freedom)
     factor = science.coverage_factor(effective)
     verdict = science.verdict(mean, factor * combined, tolerance)
-    return count.astype(np.int32), mean, repeatability, combined, effective, factor, factor * combined, verdict, parts
+    return (
+        count.astype(np.int32),
+        mean,
+        repeatability,
+        combined,
+        effective,
+        factor,
+        factor * combined,
+        verdict,
+        parts,
+    )
 
 
 def _monte_carlo(
-    found: Mapping[str, xr.Variable], distributions: list[str], matrix: xr.Variable, trials: int, seed: int
+    found: Mapping[str, xr.Variable],
+    distributions: list[str],
+    matrix: xr.Variable,
+    trials: int,
+    seed: int,
 ) -> dict[str, xr.Variable]:
     deviation, low, high = xr.apply_ufunc(
         lambda parts, count, r: monte_carlo.evaluate(parts, count, distributions, r, trials, seed),
@@ -212,7 +256,9 @@ def _monte_carlo(
         "monte_carlo_low": error + low,
         "monte_carlo_high": error + high,
         "monte_carlo_expanded_uncertainty": expanded,
-        "monte_carlo_verdict": xr.apply_ufunc(science.verdict, *judged, dask="parallelized", output_dtypes=[np.int8]),
+        "monte_carlo_verdict": xr.apply_ufunc(
+            science.verdict, *judged, dask="parallelized", output_dtypes=[np.int8]
+        ),
     }
 
 
@@ -245,24 +291,31 @@ def fit_calibration(
         signal = array.variable.astype(np.float64)
     kept: list[Hashable] = one_or_more(by, str, "by") if by else []
     if absent := [each for each in kept if each not in array.dims or each == dim]:
-        raise XneonError(f"by={absent[0]!r} is no dimension of points. {suggest(absent[0], array.dims)}")
+        raise XneonError(
+            f"by={absent[0]!r} is no dimension of points. {suggest(absent[0], array.dims)}"
+        )
     _, sizes, _, matrix = _budget(ds, components, correlations, units, dim)
     bench = xr.apply_ufunc(science.combine, sizes, matrix, input_core_dims=[["component"], _PAIR])
 
     shape = {**(signal + truth + bench).sizes}
     shape = {d: shape[d] for d in [*kept, *(d for d in shape if d not in (*kept, dim)), dim]}
     outer = tuple(shape[d] for d in kept)
-    tables = [x.set_dims(shape).values.reshape(*outer, -1, shape[dim]) for x in (signal, truth, bench)]
+    tables = [
+        x.set_dims(shape).values.reshape(*outer, -1, shape[dim]) for x in (signal, truth, bench)
+    ]
     fits = np.array([_fit(var, degree, *(table[i] for table in tables)) for i in np.ndindex(outer)])
     coords = {d: ds.coords[d] for d in kept if d in ds.coords}
     *coefficients, u_a1, u_a3 = (
-        xr.DataArray(column.reshape(outer), coords, kept) if kept else column.item() for column in fits.T
+        xr.DataArray(column.reshape(outer), coords, kept) if kept else column.item()
+        for column in fits.T
     )
     input_units = units if errors else lookup.units_of(array)
     return Calibration(coefficients, _units.canonical(input_units), units, u_a1=u_a1, u_a3=u_a3)
 
 
-def _fit(var: str, degree: int, signal: np.ndarray, truth: np.ndarray, bench: np.ndarray) -> list[float]:
+def _fit(
+    var: str, degree: int, signal: np.ndarray, truth: np.ndarray, bench: np.ndarray
+) -> list[float]:
     """The coefficients, u_a1 and u_a3 of one sensor, from tables of points by readings."""
     unpaired = 0 * (signal + truth)
     means = (science.type_a(x + unpaired)[1] for x in (signal, truth))
@@ -273,7 +326,9 @@ def _fit(var: str, degree: int, signal: np.ndarray, truth: np.ndarray, bench: np
         )
     # What the curve misses at the points will not average out in the field; nor will its own error.
     systematic = np.max(bench) ** 2 + fit.residual**2 * (1 + (degree + 1) / fit.points)
-    count, _, of_mean = science.type_a(np.polynomial.polynomial.polyval(signal, fit.coefficients) - truth)
+    count, _, of_mean = science.type_a(
+        np.polynomial.polynomial.polyval(signal, fit.coefficients) - truth
+    )
     freedom = np.maximum(count - 1, 0)
     repeatability = np.nansum(of_mean**2 * count * freedom) / max(freedom.sum(), 1)
     return [*fit.coefficients, np.sqrt(systematic + repeatability), np.sqrt(systematic)]

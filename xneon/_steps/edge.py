@@ -23,7 +23,9 @@ def enter(ds: xr.Dataset) -> xr.Dataset:
     return aircraft.unfolded(aircraft.masked(_with_time_dimension(ds)))
 
 
-def leave(result: xr.Dataset, given: xr.Dataset, step: str, arguments: Mapping[str, Any]) -> xr.Dataset:
+def leave(
+    result: xr.Dataset, given: xr.Dataset, step: str, arguments: Mapping[str, Any]
+) -> xr.Dataset:
     """`result` with the call in its history, and quantified if `given` was."""
     call = ", ".join(f"{name}={describe(value)}" for name, value in arguments.items())
     earlier = str(result.attrs.get("history", "")).rstrip("\n")
@@ -35,7 +37,10 @@ def leave(result: xr.Dataset, given: xr.Dataset, step: str, arguments: Mapping[s
     registry = given.variables[quantified[0]].data._REGISTRY
     names = [name for name in result.data_vars if name not in given.variables]
     names += [name for name in quantified if name in result.variables]
-    new = {name: _requantified(result.variables[name], given.variables.get(name), registry) for name in names}
+    new = {
+        name: _requantified(result.variables[name], given.variables.get(name), registry)
+        for name in names
+    }
     return _replaced(result, new)
 
 
@@ -48,7 +53,9 @@ def _replaced(ds: xr.Dataset, variables: Mapping[Hashable, xr.Variable]) -> xr.D
     if not variables:
         return ds
     coords = {name: v for name, v in variables.items() if name in ds.coords}
-    return ds.assign_coords(coords).assign({name: v for name, v in variables.items() if name not in coords})
+    return ds.assign_coords(coords).assign(
+        {name: v for name, v in variables.items() if name not in coords}
+    )
 
 
 def _dequantified(variable: xr.Variable) -> xr.Variable:

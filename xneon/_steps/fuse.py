@@ -16,7 +16,9 @@ from .regularize import ensure_regular
 from .series import each_sample
 
 
-def fuse_traats(ds: xr.Dataset, vars: Sequence[str], name: str, correlation: Parameter) -> xr.Dataset:
+def fuse_traats(
+    ds: xr.Dataset, vars: Sequence[str], name: str, correlation: Parameter
+) -> xr.Dataset:
     names = one_or_more(vars, str, "vars")
     if len(names) != 3 or len(set(names)) != 3:
         raise XneonError(f"vars has {listing(names)}. Name three different temperatures.")
@@ -46,7 +48,9 @@ def fuse_traats(ds: xr.Dataset, vars: Sequence[str], name: str, correlation: Par
         {"correlation": lookup.setting(ds, correlation, "1", "correlation")},
     )
 
-    tests = flags.merge([flags.brought(ds, each, names[0], ("valid_cal", "suspect_cal")) for each in names])
+    tests = flags.merge(
+        [flags.brought(ds, each, names[0], ("valid_cal", "suspect_cal")) for each in names]
+    )
     ancillaries = ancillary.uncertainty_parts(name, units, dict(zip(roles, parts, strict=True)))
     meanings = ("too_few_readings", *traats.OUTCOMES)
     ancillaries["qf_averaging"] = flags.described(outcome, name, "averaging", meanings)

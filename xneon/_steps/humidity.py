@@ -48,7 +48,12 @@ def dew_point(
 
 
 def dew_point_uncertainty(
-    ds: xr.Dataset, var: str, temperature: str, relative_humidity: str, formula: str, sensitivity: str
+    ds: xr.Dataset,
+    var: str,
+    temperature: str,
+    relative_humidity: str,
+    formula: str,
+    sensitivity: str,
 ) -> xr.Dataset:
     reported, inputs = lookup.variable(ds, var), _air(temperature, relative_humidity)
     lookup.conversion(reported, "degC", "dew_point_uncertainty")
@@ -63,7 +68,9 @@ def dew_point_uncertainty(
     return ancillary.attach(ds, var, ancillary.uncertainty_parts(var, "K", found), drop=old)
 
 
-def vapor_pressure(ds: xr.Dataset, dew_point: str, name: str, formula: str, over: str) -> xr.Dataset:
+def vapor_pressure(
+    ds: xr.Dataset, dew_point: str, name: str, formula: str, over: str
+) -> xr.Dataset:
     _check(formula, over)
     equation = partial(_vapor_pressure, formula, over)
     value, found = _propagate(ds, equation, {"dew_point": (dew_point, "degC")}, "vapor_pressure")

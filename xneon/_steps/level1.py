@@ -21,6 +21,10 @@ STATISTICS = (
     *("mean", "minimum", "maximum", "variance", "count"),
     *("standard_error", "expanded_uncertainty"),
 )
+_FLAG_MEANINGS: dict[str, tuple[tuple[str, ...], int]] = {
+    "qf_final": (("pass", "fail"), 0),
+    "qf_science_review": (("not_reviewed", "pass", "fail", "fail_and_redacted"), -1),
+}
 _OUTCOMES = {"fail": "that fail", "pass": "that pass", "na": "not evaluated by"}
 
 
@@ -65,7 +69,7 @@ def describe(
 def _described(like: xr.DataArray, field: str, variable: xr.Variable, dim: str) -> xr.Variable:
     units, standard = lookup.units_of(like), like.attrs.get("standard_name")
     label = str(like.attrs.get("long_name") or like.name)
-    named = f"{field.replace('_', ' ')} of {label}"
+    named = long_name(field, label)
     if field in ("mean", "minimum", "maximum"):
         attrs = {"standard_name": standard, "units": units, "cell_methods": f"{dim}: {field}"}
         return ancillary.described(variable, long_name=named, **attrs)
@@ -79,22 +83,33 @@ def _described(like: xr.DataArray, field: str, variable: xr.Variable, dim: str) 
             cell_methods=f"{dim}: variance",
         )
     if field == "count":
-        attrs = {"long_name": f"number of samples in the mean of {label}", "units": "1"}
+        attrs = {"long_name": named, "units": "1"}
         return ancillary.described(variable, standard_name="number_of_observations", **attrs)
     if field == "standard_error":
         standard = standard and " " not in standard and f"{standard} standard_error"
-        return ancillary.difference(variable, units, long_name=named, standard_name=standard or None)
+        return ancillary.difference(
+            variable, units, long_name=named, standard_name=standard or None
+        )
     if field == "expanded_uncertainty":
         comment = "about 95 % coverage; missing where the samples have no uncertainty"
         attrs = {"long_name": named, "coverage_factor": COVERAGE_FACTOR, "comment": comment}
         return ancillary.difference(variable, units, **attrs)
     if field.startswith("uncertainty_from_"):
-        origin = field.removeprefix("uncertainty_").replace("_", " ")
-        return ancillary.difference(variable, units, long_name=f"standard uncertainty of mean {label} {origin}")
+        return ancillary.difference(variable, units, long_name=named)
     if field.startswith("qf_"):
-        two_valued = (("pass", "fail"), 0) if field == "qf_final" else ()
-        return flags.described(variable, label, field[3:], *two_valued)
-    return ancillary.described(variable, long_name=f"share of {label} samples {_metric(field)}", units="%")
+        return flags.described(variable, label, field[3:], *_FLAG_MEANINGS[field])
+    return ancillary.described(variable, long_name=named, units="%")
+
+
+def long_name(field: str, label: str) -> str:
+    words = field.replace("_", " ")
+    if field.startswith("qm_"):
+        return f"share of {label} samples {_metric(field)}"
+    if field.startswith("uncertainty_from_"):
+        return f"standard uncertainty of mean {label} {words.removeprefix('uncertainty ')}"
+    return (
+        f"number of samples in the mean of {label}" if field == "count" else f"{words} of {label}"
+    )
 
 
 def _metric(field: str) -> str:
@@ -134,7 +149,9 @@ def _at_start(coord: xr.DataArray, dim: str, windows: Axis) -> xr.Variable:
     """A moving platform's position at each window's start; a mean would fail at the date line."""
     placement = Placement.on_grid(timeline.nanoseconds(coord, dim), windows)
     (first,) = placement.place([coord.variable], dim, [np.nan], [coord.dtype])
-    return xr.Variable([windows.dim if d == dim else d for d in first.dims], first.data, coord.attrs)
+    return xr.Variable(
+        [windows.dim if d == dim else d for d in first.dims], first.data, coord.attrs
+    )
 
 
 def flag_consistency(ds: xr.Dataset, var: str, reference: Source, limit: Parameter) -> xr.Dataset:
@@ -152,7 +169,9 @@ def flag_consistency(ds: xr.Dataset, var: str, reference: Source, limit: Paramet
         {"limit": lookup.setting(ds, limit, units, "limit", difference=True)},
     )
     flag_name, parent = f"{name}_qf_consistency", mean.variable.copy(deep=False)
-    parent.attrs["ancillary_variables"] = " ".join(dict.fromkeys([*ancillary.linked(parent), flag_name]))
+    parent.attrs["ancillary_variables"] = " ".join(
+        dict.fromkeys([*ancillary.linked(parent), flag_name])
+    )
     return ds.assign({mean.name: parent, flag_name: flags.described(flag, name, "consistency")})
 
 

@@ -57,7 +57,9 @@ def flag(ds: xr.Dataset, var: str, thresholds: Thresholds | Sequence[Thresholds]
             if (begin := max(begin, low)) < (end := min(end, high)):
                 a, b = around(begin, end)
                 parts.append((which, slice(a - first, b - first), slice(begin - a, end - a)))
-        return Piece(first, stop, high - low, partial(_in_parts, axis.part(first, stop), parts, tests))
+        return Piece(
+            first, stop, high - low, partial(_in_parts, axis.part(first, stop), parts, tests)
+        )
 
     results = apply(
         lambda borders: [piece(low, high) for low, high in stretches(borders)],
@@ -115,7 +117,9 @@ def _limits(ds: xr.Dataset, given: Thresholds, units: str) -> Limits:
     if given.gap is not None:
         limits["gap"] = [plain("gap")]
     if given.range is not None:
-        limits["range"] = [lookup.setting(ds, x, units, "range", bare=given.units) for x in given.range]
+        limits["range"] = [
+            lookup.setting(ds, x, units, "range", bare=given.units) for x in given.range
+        ]
         check_order(*limits["range"])
     if given.step is not None:
         limits["step"] = [value("step")]
@@ -139,7 +143,9 @@ def _in_parts(
     values, results = floats(values), []
     for test in tests:
         judged = [
-            _test(test, values[seen], axis.part(seen.start, seen.stop), {} if i is None else limits[i])[own]
+            _test(
+                test, values[seen], axis.part(seen.start, seen.stop), {} if i is None else limits[i]
+            )[own]
             for i, seen, own in parts
         ]
         results.append(judged[0] if len(judged) == 1 else np.concatenate(judged))

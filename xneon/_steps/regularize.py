@@ -38,12 +38,16 @@ def ensure_regular(ds: xr.Dataset, name: str) -> tuple[xr.Dataset, Axis]:
     return ensure_regular(ds, name)
 
 
-def _regularize(ds: xr.Dataset, dim: str, step: int, keep: str, span: tuple[int, int]) -> xr.Dataset:
+def _regularize(
+    ds: xr.Dataset, dim: str, step: int, keep: str, span: tuple[int, int]
+) -> xr.Dataset:
     times = timeline.nanoseconds(ds, dim)
     grid = _grid(times, dim, step, span)
     stale = (timeline.KEEP, "bounds", "actual_range")
     attrs = {k: v for k, v in ds[dim].attrs.items() if k not in stale}
-    attrs |= {timeline.INTERVAL: format_duration(step)} | ({timeline.KEEP: keep} if keep == "all" else {})
+    attrs |= {timeline.INTERVAL: format_duration(step)} | (
+        {timeline.KEEP: keep} if keep == "all" else {}
+    )
     ds = ds.drop_vars(ds[dim].attrs.get("bounds", []), errors="ignore")
 
     if keep == "all":
@@ -70,7 +74,9 @@ def _grid(times: np.ndarray, dim: str, step: int, span: tuple[int, int]) -> Axis
     if start > _clock.EARLIEST and end < _clock.LATEST:
         return _within_limits(Axis.covering(dim, step, start, end - 1), None)
     low = start - start % step if start > _clock.EARLIEST else start
-    inside = times if span == (_clock.EARLIEST, _clock.LATEST) else times[(times >= low) & (times < end)]
+    inside = (
+        times if span == (_clock.EARLIEST, _clock.LATEST) else times[(times >= low) & (times < end)]
+    )
     if inside.size == 0:
         raise XneonError(
             f"No sample lies between start and end: the data run from {format_instant(times.min())} "
@@ -91,7 +97,9 @@ def refuse_stray(times: np.ndarray, step: int) -> None:
     for gap in np.flatnonzero(days > max(366, 1000 * step // _clock.DAY)):
         before, after = gap + 1, times.size - gap - 1
         if days[gap] > 5 * 366 or min(before, after) <= max(1, times.size // 100):
-            stray, rest = (ordered[0], ordered[gap + 1]) if before < after else (ordered[-1], ordered[gap])
+            stray, rest = (
+                (ordered[0], ordered[gap + 1]) if before < after else (ordered[-1], ordered[gap])
+            )
             raise XneonError(
                 f"The timestamp {format_instant(stray)} looks stray: {days[gap]:,} days without a "
                 f"sample part it from the data at {format_instant(rest)}. Say which times you "
@@ -134,7 +142,9 @@ def move(ds: xr.Dataset, dim: str, placement: Placement) -> dict[Hashable, xr.Va
         dims = set(ds.variables[name].dims)
         names = [name, *(x for x in roles[name].values() if set(ds.variables[x].dims) == dims)]
         family = [ds.variables[x] for x in names]
-        filling = [_filling(v, followers.get(x, ""), holes) for x, v in zip(names, family, strict=True)]
+        filling = [
+            _filling(v, followers.get(x, ""), holes) for x, v in zip(names, family, strict=True)
+        ]
         results = placement.place(family, dim, *zip(*filling, strict=True))
         for member, old, new in zip(names, family, results, strict=True):
             moved[member] = xr.Variable(new.dims, new.data, old.attrs)

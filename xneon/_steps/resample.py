@@ -69,15 +69,18 @@ def in_order(times: np.ndarray, start: int, end: int) -> np.ndarray:
 
 
 def _place(
-    sources: np.ndarray, places: np.ndarray, size: int, fills: Sequence, dtypes: Sequence, *family: Any
+    sources: np.ndarray,
+    places: np.ndarray,
+    size: int,
+    fills: Sequence,
+    dtypes: Sequence,
+    *family: Any,
 ) -> list[np.ndarray]:
     picks = slots.pick(~pd.isna(family[0]), sources, places, size)
     return [slots.take(x, picks, *rest) for x, *rest in zip(family, fills, dtypes, strict=True)]
 
 
-def by_window(
-    axis: Axis, windows: Axis, function: Callable[..., Sequence[np.ndarray]]
-) -> Plan:
+def by_window(axis: Axis, windows: Axis, function: Callable[..., Sequence[np.ndarray]]) -> Plan:
     """A plan of whole windows, for `function(part of axis, part of windows, *series)`."""
 
     def plan(borders: Sequence[int]) -> list[Piece]:
@@ -96,9 +99,7 @@ def window_edges(axis: Axis, windows: Axis) -> np.ndarray:
     return axis.count_before(np.append(windows.times, windows.last + windows.interval))
 
 
-def hold(
-    variable: xr.Variable, source: Axis, target: Axis, fill: Any, dtype: Any
-) -> xr.Variable:
+def hold(variable: xr.Variable, source: Axis, target: Axis, fill: Any, dtype: Any) -> xr.Variable:
     """Each sample of `source` stands for the times of `target` within one interval after it."""
 
     def plan(borders: Sequence[int]) -> list[Piece]:
@@ -114,7 +115,9 @@ def hold(
     return apply(plan, [variable], source.dim, [dtype], new_dim=target.dim)[0]
 
 
-def _hold(source: Axis, target: Axis, fill: Any, dtype: Any, values: np.ndarray) -> list[np.ndarray]:
+def _hold(
+    source: Axis, target: Axis, fill: Any, dtype: Any, values: np.ndarray
+) -> list[np.ndarray]:
     starts, stops = (target.count_before(source.times + lag) for lag in (0, source.interval))
     return [slots.take(values, slots.spans_to_picks(starts, stops, target.size), fill, dtype)]
 

@@ -46,7 +46,9 @@ def flag_flow(
         _by_block(_wind_speed(ds, wind, "flag_flow"), blocks, wind_statistic),
     ]
     (verdict,) = each_sample(_flow, speeds, [np.int8], limits)
-    return flags.put(ds, var, {"flow": resample.hold(verdict, blocks, axis, NOT_EVALUATED, np.int8)})
+    return flags.put(
+        ds, var, {"flow": resample.hold(verdict, blocks, axis, NOT_EVALUATED, np.int8)}
+    )
 
 
 def _limits(ds: xr.Dataset, **given: tuple[Parameter, str]) -> dict[str, Any]:
@@ -160,7 +162,9 @@ def _radiation(wind: np.ndarray, sun: np.ndarray, min_wind: float, max_insolatio
     return [science.radiation_test(floats(wind), floats(sun), min_wind, max_insolation)]
 
 
-def flag_review(ds: xr.Dataset, var: str, periods: Sequence[Sequence[Instant | None]]) -> xr.Dataset:
+def flag_review(
+    ds: xr.Dataset, var: str, periods: Sequence[Sequence[Instant | None]]
+) -> xr.Dataset:
     array, spans = lookup.variable(ds, var), review_spans(periods)
     axis = timeline.as_it_is(array, timeline.time_dim(array))
 

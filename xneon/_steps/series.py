@@ -171,7 +171,9 @@ def _lazily(
     import dask.array as da
     from dask.highlevelgraph import HighLevelGraph
 
-    chunks = max((a.chunks for a in arrays if isinstance(a, da.Array)), key=lambda c: sum(map(len, c)))
+    chunks = max(
+        (a.chunks for a in arrays if isinstance(a, da.Array)), key=lambda c: sum(map(len, c))
+    )
     arrays = [
         a.rechunk(chunks) if isinstance(a, da.Array) else da.from_array(a, chunks, name=False)
         for a in arrays
@@ -203,6 +205,10 @@ def _lazily(
     for position, dtype in enumerate(dtypes):
         output = f"output{position}-{name}"
         layer = {(output, *key): (operator.getitem, (name, *key), position) for key in keys}
-        whole = HighLevelGraph({**graph.layers, output: layer}, {**graph.dependencies, output: {name}})
-        results.append(da.Array(whole, output, new_chunks, meta=np.empty((0,) * len(chunks), dtype)))
+        whole = HighLevelGraph(
+            {**graph.layers, output: layer}, {**graph.dependencies, output: {name}}
+        )
+        results.append(
+            da.Array(whole, output, new_chunks, meta=np.empty((0,) * len(chunks), dtype))
+        )
     return results

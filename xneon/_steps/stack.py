@@ -23,11 +23,16 @@ def stack_sensors(ds: xr.Dataset, variables: Mapping[str, str], dim: str) -> xr.
     for name, found in columns.items():
         first = lookup.variable(ds, next(iter(found.values())))
         units = lookup.units_of(first)
-        rows = {k: lookup.convert(lookup.variable(ds, x), units, repr(name)).variable for k, x in found.items()}
+        rows = {
+            k: lookup.convert(lookup.variable(ds, x), units, repr(name)).variable
+            for k, x in found.items()
+        }
         absent = xr.full_like(first.variable, np.nan, dtype=np.float64)
         whole = xr.Variable.concat([rows.get(label, absent) for label in labels], dim)
         standard = first.attrs.get("standard_name")
-        stacked[name] = ancillary.described(whole, long_name=name.replace("_", " "), units=units, standard_name=standard)
+        stacked[name] = ancillary.described(
+            whole, long_name=name.replace("_", " "), units=units, standard_name=standard
+        )
     ds = ds.drop_vars({x for found in columns.values() for x in found.values()})
     return ds.assign(stacked).assign_coords({dim: xr.Variable(dim, labels, {"long_name": dim})})
 

@@ -22,7 +22,9 @@ def flag_summary(ds: xr.Dataset, var: str | None) -> pd.DataFrame:
     shares = {
         f"{name} {test} {outcome}": share
         for name in names
-        for (test, outcome), share in (_of_windows if level1.stem(ds, name) else _of_samples)(ds, name).items()
+        for (test, outcome), share in (_of_windows if level1.stem(ds, name) else _of_samples)(
+            ds, name
+        ).items()
     }
     if not shares:
         raise XneonError(f"{repr(var) if var else 'The Dataset'} has no flags. Call flag first.")
@@ -41,7 +43,9 @@ def _shares(flag: xr.Variable, test: str) -> dict[tuple[str, str], xr.Variable]:
 
 def _of_samples(ds: xr.Dataset, name: str) -> dict[tuple[str, str], xr.Variable]:
     tests = {test: flag for test, flag in ancillary.flags(ds, name).items() if test != "averaging"}
-    return {key: share for test, flag in tests.items() for key, share in _shares(flag, test).items()}
+    return {
+        key: share for test, flag in tests.items() for key, share in _shares(flag, test).items()
+    }
 
 
 def _of_windows(ds: xr.Dataset, name: str) -> dict[tuple[str, str], xr.Variable]:

@@ -71,20 +71,38 @@ def correct_uvh(
     clip: Parameter | None,
 ) -> xr.Dataset:
     check_choice("method", method, ("exponential", "running-mean", "legacy"))
-    uvh_signal.require(ds, signal=signal, dew_point=dew_point, temperature=temperature, pressure=pressure)
+    uvh_signal.require(
+        ds, signal=signal, dew_point=dew_point, temperature=temperature, pressure=pressure
+    )
     relative_clip, settings = _settings(ds, method, gain, clip)
-    air = {"dew_point": (dew_point, "degC"), "temperature": (temperature, "degC"), "pressure": (pressure, "hPa")}
+    air = {
+        "dew_point": (dew_point, "degC"),
+        "temperature": (temperature, "degC"),
+        "pressure": (pressure, "hPa"),
+    }
     pace = str(fastest([lookup.variable(ds, name) for name in (signal, dew_point)]).name)
     if (axis := resample.lattice(ds, timeline.time_dim(ds[pace]))) is None:
         ds, axis = ensure_regular(ds, pace)
     samples = _samples(tau, axis)
 
     read = uvh_signal.read(ds, signal, signal_is, calibration)
-    arrays = [read.density, *(lookup.convert(lookup.variable(ds, n), u, "correct_uvh") for n, u in air.values())]
-    otherwise = read.density if read.otherwise is None else read.density.copy(deep=False, data=read.otherwise.data)
-    known = {"signal": read.uncertainties} | {s: ancillary.uncertainties(ds, *x) for s, x in air.items()}
+    arrays = [
+        read.density,
+        *(lookup.convert(lookup.variable(ds, n), u, "correct_uvh") for n, u in air.values()),
+    ]
+    otherwise = (
+        read.density
+        if read.otherwise is None
+        else read.density.copy(deep=False, data=read.otherwise.data)
+    )
+    known = {"signal": read.uncertainties} | {
+        s: ancillary.uncertainties(ds, *x) for s, x in air.items()
+    }
     uncertain = [source for source, found in known.items() if found]
-    arrays += [otherwise, *(known[source][kind] for source in uncertain for kind in ancillary.KINDS)]
+    arrays += [
+        otherwise,
+        *(known[source][kind] for source in uncertain for kind in ancillary.KINDS),
+    ]
     starts = str(ds[axis.dim].attrs.get(aircraft.FLIGHT_STARTS, "")).split()
     chain = _Chain(
         method == "legacy",
@@ -98,7 +116,12 @@ def correct_uvh(
 
     def plan(borders: Sequence[int]) -> list[Piece]:
         return [
-            Piece(low, high, high - low, partial(_correct, chain, axis.part(low, high), high == axis.size))
+            Piece(
+                low,
+                high,
+                high - low,
+                partial(_correct, chain, axis.part(low, high), high == axis.size),
+            )
             for low, high in stretches(borders)
         ]
 
@@ -115,7 +138,9 @@ def correct_uvh(
     return aircraft.with_trajectory(_with_results(ds, valid, offset, results, roles), "RHOUV")
 
 
-def _settings(ds: xr.Dataset, method: str, gain: Parameter, clip: Parameter | None) -> tuple[bool, dict]:
+def _settings(
+    ds: xr.Dataset, method: str, gain: Parameter, clip: Parameter | None
+) -> tuple[bool, dict]:
     """Whether the clip is relative, and the numbers that may differ between series."""
     check_number("gain", gain)
     factor = lookup.setting(ds, gain, "1", "gain")
@@ -128,7 +153,10 @@ def _settings(ds: xr.Dataset, method: str, gain: Parameter, clip: Parameter | No
     relative = _units.conversion(units, "1") is not None
     if not relative and _units.conversion(units, DENSITY) is None:
         raise UnitsError(f"clip is in {units!r}. Give a fraction such as 0.5, or '0.5 {DENSITY}'.")
-    return relative, {"gain": factor, "clip": lookup.setting(ds, clip, "1" if relative else DENSITY, "clip")}
+    return relative, {
+        "gain": factor,
+        "clip": lookup.setting(ds, clip, "1" if relative else DENSITY, "clip"),
+    }
 
 
 def _samples(tau: Duration, axis: Axis) -> float:
@@ -142,11 +170,17 @@ def _samples(tau: Duration, axis: Axis) -> float:
 
 
 def _with_results(
-    ds: xr.Dataset, valid: xr.Variable, offset: xr.Variable, results: list[xr.Variable], roles: list[str]
+    ds: xr.Dataset,
+    valid: xr.Variable,
+    offset: xr.Variable,
+    results: list[xr.Variable],
+    roles: list[str],
 ) -> xr.Dataset:
     for number, (name, attrs) in enumerate(_OUTPUTS.items()):
         value, *found = results[number * (1 + len(roles)) :][: 1 + len(roles)]
-        parts = ancillary.uncertainty_parts(name, attrs["units"], dict(zip(roles, found, strict=True)))
+        parts = ancillary.uncertainty_parts(
+            name, attrs["units"], dict(zip(roles, found, strict=True))
+        )
         if name == "RHOUV":
             meanings = ("no_sample", "offset_updated", "no_valid_mirror_so_offset_held")
             parts["qf_reference"] = flags.described(valid, name, "reference", meanings)
@@ -158,7 +192,13 @@ def _with_results(
 
 
 def _correct(
-    chain: _Chain, axis: Axis, is_last: bool, *series: np.ndarray, gain: float, clip: float, memory: np.ndarray
+    chain: _Chain,
+    axis: Axis,
+    is_last: bool,
+    *series: np.ndarray,
+    gain: float,
+    clip: float,
+    memory: np.ndarray,
 ) -> list[np.ndarray]:
     signal, dew, temperature, pressure, otherwise = (_finite(x) for x in series[:5])
     reference = science.reference_density(dew, temperature)
@@ -167,12 +207,16 @@ def _correct(
     _check_mirror(chain, is_last, memory[_TALLY], valid, reference, difference, otherwise)
 
     present = ~(np.isnan(signal) & np.isnan(dew) & np.isnan(temperature))
-    restarts = science.new_flights(present, np.require(axis.times, requirements="W"), memory[_LAST_SEEN])
+    restarts = science.new_flights(
+        present, np.require(axis.times, requirements="W"), memory[_LAST_SEEN]
+    )
     for start in chain.flight_starts:
         restarts |= (start - axis.interval < axis.times) & (axis.times <= start)
     filters = np.split(memory[_FILTERS], 1 + len(chain.uncertain))
     limit = clip * reference if chain.relative_clip else clip
-    offset = gain * science.follow(np.clip(difference, -limit, limit), restarts, filters[0], chain.samples)
+    offset = gain * science.follow(
+        np.clip(difference, -limit, limit), restarts, filters[0], chain.samples
+    )
 
     density = signal + offset
     if chain.legacy:
@@ -187,11 +231,17 @@ def _correct(
     memories = dict(zip(chain.uncertain, filters[1:], strict=True))
 
     def fed_back(source: str, error: np.ndarray) -> np.ndarray:
-        return gain * science.follow(np.where(valid, error, np.nan), restarts, memories[source], chain.samples)
+        return gain * science.follow(
+            np.where(valid, error, np.nan), restarts, memories[source], chain.samples
+        )
 
     given = {source: series[5 + 2 * i : 7 + 2 * i] for i, source in enumerate(chain.uncertain)}
     found = _uncertainties(given, fed_back, values, reference, dew, temperature, pressure)
-    return [~valid, offset, *(x for value, parts in zip(values, found, strict=True) for x in (value, *parts))]
+    return [
+        ~valid,
+        offset,
+        *(x for value, parts in zip(values, found, strict=True) for x in (value, *parts)),
+    ]
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
@@ -210,7 +260,10 @@ def _uncertainties(
     """
     (density, vapor, dew_point, ratio), (dew, temperature, pressure) = values, air
     kelvin, by_vapor = temperature + ZERO_CELSIUS, 622 * pressure / (pressure - vapor) ** 2
-    by_density, dew_slope = science.GAS_CONSTANT * kelvin, 1 / (vapor * humidity.log_pressure_slope(dew_point))
+    by_density, dew_slope = (
+        science.GAS_CONSTANT * kelvin,
+        1 / (vapor * humidity.log_pressure_slope(dew_point)),
+    )
     to_difference = {
         "signal": -1,
         "dew_point": reference * humidity.log_pressure_slope(dew),
@@ -220,8 +273,12 @@ def _uncertainties(
 
     def effects(source: str, error: np.ndarray, offset: np.ndarray | float) -> np.ndarray:
         on_density = offset + (error if source == "signal" else 0) + 0 * density
-        on_vapor = by_density * on_density + (vapor / kelvin * error if source == "temperature" else 0)
-        on_ratio = by_vapor * on_vapor - (ratio / (pressure - vapor) * error if source == "pressure" else 0)
+        on_vapor = by_density * on_density + (
+            vapor / kelvin * error if source == "temperature" else 0
+        )
+        on_ratio = by_vapor * on_vapor - (
+            ratio / (pressure - vapor) * error if source == "pressure" else 0
+        )
         return np.abs([on_density, on_vapor, dew_slope * on_vapor, on_ratio])
 
     individual, systematic = [], []
@@ -229,7 +286,11 @@ def _uncertainties(
         systematic.append(effects(source, part, fed_back(source, to_difference[source] * part)))  # type: ignore[operator]
         random = np.sqrt(np.maximum(np.square(whole) - np.square(part), 0))
         individual.append(np.hypot(systematic[-1], effects(source, random, 0.0)))
-    roles = [x for parts in (individual, systematic) for x in (np.sqrt(np.sum(np.square(parts), axis=0)), *parts)]
+    roles = [
+        x
+        for parts in (individual, systematic)
+        for x in (np.sqrt(np.sum(np.square(parts), axis=0)), *parts)
+    ]
     return [[role[output] for role in roles] for output in range(len(values))]
 
 

@@ -42,8 +42,14 @@ def require(ds: xr.Dataset, **names: str) -> None:
     for role, name in names.items():
         if isinstance(name, str) and name not in ds.variables and ds.data_vars:
             starts = (str(x).upper().removeprefix("X") for x in ds.data_vars)
-            likely = [x for x, start in zip(ds.data_vars, starts, strict=True) if start.startswith(_CANDIDATES[role])]
-            hint = f"Likely candidates: {listing(likely)}." if likely else suggest(name, ds.data_vars)
+            likely = [
+                x
+                for x, start in zip(ds.data_vars, starts, strict=True)
+                if start.startswith(_CANDIDATES[role])
+            ]
+            hint = (
+                f"Likely candidates: {listing(likely)}." if likely else suggest(name, ds.data_vars)
+            )
             problems.append(f"There is no variable {name!r}; name another with {role}=. {hint}")
     if problems:
         raise XneonError("\n".join(problems))
@@ -78,16 +84,22 @@ def read(ds: xr.Dataset, name: str, signal_is: str | None, calibration: GivenCal
         for each in np.atleast_1d(np.array(given, object))
     )
     known = ancillary.uncertainties(converted, name, DENSITY) if uncertain else {}
-    return Signal(lookup.convert(converted[name], DENSITY, "correct_uvh"), known, taken_as, array.variable)
+    return Signal(
+        lookup.convert(converted[name], DENSITY, "correct_uvh"), known, taken_as, array.variable
+    )
 
 
-def _interpret(array: xr.DataArray, signal_is: str | None, has_calibration: bool) -> tuple[str, str]:
+def _interpret(
+    array: xr.DataArray, signal_is: str | None, has_calibration: bool
+) -> tuple[str, str]:
     """Whether the signal is "volts" or "density", and its true units."""
     if signal_is is not None:
         check_choice("signal_is", signal_is, ("volts", "density"))
     label = lookup.units_of(array, DENSITY) if signal_is is None or lookup.has_units(array) else ""
     kinds = {"volts": "V", "density": DENSITY}
-    labelled = next((kind for kind, units in kinds.items() if label and _units.conversion(label, units)), None)
+    labelled = next(
+        (kind for kind, units in kinds.items() if label and _units.conversion(label, units)), None
+    )
     taken_as = signal_is or labelled or ("density" if label == "degC" else None)
     if taken_as is None:
         raise UnitsError(
@@ -116,22 +128,35 @@ def _calibrated(ds: xr.Dataset, name: str, given: GivenCalibration, units: str) 
 
 
 def fit_uvh(
-    ds: xr.Dataset, signal: str, dew_point: str, temperature: str, degree: int, signal_is: str | None
+    ds: xr.Dataset,
+    signal: str,
+    dew_point: str,
+    temperature: str,
+    degree: int,
+    signal_is: str | None,
 ) -> Calibration:
     require(ds, signal=signal, dew_point=dew_point, temperature=temperature)
     check_number("degree", degree, 1, 10, whole=True)
     array = lookup.variable(ds, signal)
     taken_as, units = _interpret(array, signal_is, False)
     if taken_as != "volts":
-        raise XneonError(f"{signal!r} holds a density already. If it is raw, give signal_is='volts'.")
+        raise XneonError(
+            f"{signal!r} holds a density already. If it is raw, give signal_is='volts'."
+        )
     if sum(size > 1 for size in array.shape) > 1:
         raise XneonError(f"fit_uvh takes one flight, but {signal!r} has {array.dims}. Select one.")
-    mirror = (lookup.convert(lookup.variable(ds, x), "degC", "fit_uvh") for x in (dew_point, temperature))
-    reference = uvh.reference_density(*(resample.onto(x, array).values.astype(float).ravel() for x in mirror))
+    mirror = (
+        lookup.convert(lookup.variable(ds, x), "degC", "fit_uvh") for x in (dew_point, temperature)
+    )
+    reference = uvh.reference_density(
+        *(resample.onto(x, array).values.astype(float).ravel() for x in mirror)
+    )
     fit = fitting.polynomial(array.values.astype(float).ravel(), reference, degree)
     if fit is None:
         raise XneonError(
             f"Too few different samples have both {signal!r} and a valid {dew_point!r} for a "
             f"polynomial of degree {degree}. Lower the degree, or use a longer flight."
         )
-    return Calibration(fit.coefficients.tolist(), units, DENSITY, u_a1=fit.residual, u_a3=fit.residual)
+    return Calibration(
+        fit.coefficients.tolist(), units, DENSITY, u_a1=fit.residual, u_a3=fit.residual
+    )

@@ -1,0 +1,172 @@
+"""What each input file holds, in a few numbers, so that no one needs the archive's time axis."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from .. import _clock
+from .._errors import XneonError, collecting
+from .._io import combine, l0, paths
+from .._io.options import Options
+from .._recipe import Recipe
+from .._recipe.running import values_of, wanted_values
+from .._steps import timeline
+from .._version import __version__
+
+ISLAND_GAP = 366 * _clock.DAY
+OUTPUT_MARK = "xneon_inputs"  # an attribute that only the archive's outputs have
+
+
+@dataclass(frozen=True)
+class Entry:
+    path: str
+    stat: list[int]  # size, and the times of the last change of content and of anything
+    digest: str = ""
+    error: str = ""
+    spans: list[list[int]] = field(
+        default_factory=list
+    )  # [first, last, samples], a year or more apart
+    intervals: dict[str, int] = field(default_factory=dict)  # by variable
+    units: dict[str, str | None] = field(default_factory=dict)
+    values: dict[str, str] = field(default_factory=dict)  # for placeholders: site, sensor, ...
+    flight: str = ""
+    changes: dict[str, list[int]] = field(
+        default_factory=dict
+    )  # of heaters: time, state, time, ...
+    is_output: bool = False
+
+    @property
+    def first(self) -> int:
+        return self.spans[0][0]
+
+    @property
+    def last(self) -> int:
+        return self.spans[-1][1]
+
+
+@dataclass(frozen=True)
+class Scanner:
+    """What to read from each file. An entry is of use only to the scanner that made it."""
+
+    options: Options
+    placeholders: list[str]
+    heaters: list[str]
+    grid: tuple[int, str] | None  # the interval and the rule by which a heater's states get slots
+
+    @classmethod
+    def for_recipe(cls, recipe: Recipe) -> Scanner:
+        heaters = sorted({call["heater"] for call in recipe.calls("flag_heater")})
+        grids = [
+            (_clock.duration(x["interval"], "interval"), x["keep"])
+            for x in recipe.calls("regularize")
+        ]
+        return cls(
+            recipe.options, sorted(wanted_values(recipe)), heaters, grids[0] if grids else None
+        )
+
+    @property
+    def key(self) -> str:
+        return digest_of([__version__, asdict(self)])
+
+    def __call__(self, files: Sequence[str]) -> list[Entry]:
+        return [self._scan(Path(file)) for file in files]
+
+    def _scan(self, path: Path) -> Entry:
+        stat = stat_of(path)
+        try:
+            with collecting():  # they come again when the file is read in full
+                ds = l0.read_file(path, self.options, only=self.heaters)
+            digest = file_digest(path)
+        except (XneonError, OSError) as error:
+            return Entry(str(path), stat, error=str(error))
+        dims = timeline.time_dims(ds)
+        rates = {dim: timeline.usual_interval(ds, dim) for dim in dims if ds.sizes[dim] > 1}
+        along = {
+            str(name): (v, dim)
+            for name, v in ds.data_vars.variables.items()
+            for dim in dims
+            if dim in v.dims
+        }
+        return Entry(
+            str(path),
+            stat,
+            digest,
+            spans=_spans(timeline.nanoseconds(ds, "time")),
+            intervals={name: rates[dim] for name, (_, dim) in along.items() if dim in rates},
+            units={name: variable.attrs.get("units") for name, (variable, _) in along.items()},
+            values=values_of(ds, set(self.placeholders)),
+            flight=combine.flight_of(ds.attrs),
+            changes={name: self._changes(ds[name]) for name in self.heaters if name in along},
+            is_output=OUTPUT_MARK in ds.attrs,
+        )
+
+    def _changes(self, heater: xr.DataArray) -> list[int]:
+        dim = timeline.time_dim(heater)
+        if heater.size != heater.sizes[dim]:
+            return [0]  # several heaters in one variable: the plan refuses these
+        times, states = timeline.nanoseconds(heater, dim), heater.values.ravel().astype(np.float32)
+        order = np.argsort(times, kind="stable")
+        order = order[~np.isnan(states[order])]
+        times, states = times[order], states[order]
+        if self.grid and dim == "time" and self.grid[1] != "all" and times.size:
+            times = times - times % self.grid[0]
+            new = np.diff(times) > 0
+            stands = np.append(True, new) if self.grid[1] == "first" else np.append(new, True)
+            times, states = times[stands], states[stands]
+        return only_changes(np.stack([times, states > 0], axis=1)[states >= 0]).ravel().tolist()
+
+
+def only_changes(events: np.ndarray) -> np.ndarray:
+    """The rows of (time, state) at which the state is new."""
+    return events[np.diff(events[:, 1], prepend=-1) != 0]
+
+
+def _spans(times: np.ndarray) -> list[list[int]]:
+    if int(times.max()) - int(times.min()) < ISLAND_GAP:
+        return [[int(times.min()), int(times.max()), times.size]]
+    ordered = np.sort(times)
+    parts = np.split(ordered, np.flatnonzero(np.diff(ordered // _clock.DAY) > 366) + 1)
+    return [[int(part[0]), int(part[-1]), part.size] for part in parts]
+
+
+def stat_of(path: Path) -> list[int]:
+    try:
+        status = path.stat()
+    except OSError:
+        return []
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:32]
+
+
+def digest_of(content: object) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True, default=repr).encode()).hexdigest()[
+        :32
+    ]
+
+
+def load(path: Path, scanner: Scanner) -> dict[str, Entry]:
+    """The entries of an earlier run. They only save time, so any doubt discards them."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        content = json.loads(path.read_bytes())
+        if content["scanner"] == scanner.key:
+            return {entry["path"]: Entry(**entry) for entry in content["entries"]}
+    return {}
+
+
+def save(path: Path, scanner: Scanner, entries: Sequence[Entry]) -> None:
+    with contextlib.suppress(XneonError):
+        paths.write_text(
+            path, json.dumps({"scanner": scanner.key, "entries": [vars(x) for x in entries]})
+        )

@@ -1,0 +1,205 @@
+"""Which files form one series."""
+
+from __future__ import annotations
+
+import fnmatch
+import itertools
+import os
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from .. import _clock
+from .._errors import XneonError, listing, warn
+from .._io.identity import Identity
+from .._io.paths import safe_name
+from .._recipe import Recipe
+from .._recipe.loading import fill
+from .index import ISLAND_GAP, Entry
+from .summary import Failure
+
+
+@dataclass
+class Stream:
+    name: str
+    entries: list[Entry]
+    unreadable: list[tuple[str, int, int]] = field(
+        default_factory=list
+    )  # each with its likely times
+
+    @property
+    def values(self) -> dict[str, str]:
+        """For placeholders: what its files agree on."""
+        seen = defaultdict(set)
+        for entry in self.entries:
+            for name, value in _values(entry).items():
+                seen[name].update([value] if value else [])
+        return {name: found.pop() for name, found in seen.items() if len(found) == 1} | {
+            "stream": self.name
+        }
+
+
+def _values(entry: Entry) -> dict[str, str]:
+    return entry.values | {"folder": Path(entry.path).parent.name}
+
+
+def _identity(entry: Entry) -> Identity:
+    return Identity(entry.values["site"], entry.values["sensor"])
+
+
+def group(recipe: Recipe, entries: Sequence[Entry]) -> tuple[list[Stream], list[Failure]]:
+    """By the recipe's lists of files, by its pattern for the name, or else by the files' metadata."""
+    named: dict[str, list[Entry]] = defaultdict(list)
+    failures, listed = (
+        [],
+        {name: np.ravel(s.files) for name, s in recipe.document.streams.items() if s.files},
+    )
+    pattern = recipe.document.output.stream
+    for entry in entries if listed or pattern else ():
+        posix = Path(entry.path).as_posix()
+        names = [
+            n
+            for n, globs in listed.items()
+            if any(fnmatch.fnmatch(posix, f"*/{g}") or fnmatch.fnmatch(posix, g) for g in globs)
+        ]
+        try:
+            if not (names or pattern):
+                raise XneonError("No stream's files match it. Add it to one under [streams.NAME].")
+            for name in names or [str(fill(pattern, _values(entry), "[output] stream"))]:
+                named[name].append(entry)
+        except XneonError as error:
+            failures.append(Failure(entry.path, f"{entry.path}: {error}"))
+    if not (listed or pattern):
+        named = _by_metadata(entries, recipe.options.merge_sensors)
+
+    streams = []
+    for name, members in sorted(named.items()):
+        rivals = [] if recipe.options.merge_sensors else _rivals(_by_identity(members))
+        if rivals:
+            reason = (
+                f"The stream {name!r} has the same variables from different sensors: {listing(rivals)}. "
+                "Part them, or rename their variables; if one replaced another, set merge_sensors = true."
+            )
+            failures.append(Failure(name, reason))
+        else:
+            streams.append(Stream(name, sorted(members, key=lambda x: (x.first, x.path))))
+    return streams, failures
+
+
+def _by_identity(
+    entries: Sequence[Entry], merge_sensors: bool = False
+) -> dict[Identity, list[Entry]]:
+    groups = defaultdict(list)
+    for entry in entries:
+        identity = _identity(entry)
+        groups[identity._replace(sensor="") if merge_sensors else identity].append(entry)
+    return groups
+
+
+def _rivals(groups: dict[Identity, list[Entry]], strictly: bool = True) -> list[Identity]:
+    """Those that share a variable with another."""
+    variables = {
+        identity: {name for x in members for name in x.units}
+        for identity, members in groups.items()
+    }
+    pairs = (x for x in itertools.combinations(groups, 2) if x[0].differs(x[1]) or not strictly)
+    return sorted({each for a, b in pairs if variables[a] & variables[b] for each in (a, b)})
+
+
+def _by_metadata(entries: Sequence[Entry], merge_sensors: bool) -> dict[str, list[Entry]]:
+    """Sensors of one site are joined if they give different variables, and kept apart if not."""
+    sites = {entry.values["site"] for entry in entries} - {""}
+    by_site = defaultdict(list)
+    for entry in entries:
+        by_site[next(iter(sites)) if len(sites) == 1 else entry.values["site"]].append(entry)
+    named: dict[str, list[Entry]] = {}
+
+    def add(site: str, sensor: str, members: list[Entry]) -> None:
+        name = "_".join(filter(None, (site, sensor)))
+        named[safe_name(f"{site}/{sensor}") if name in named else name] = members
+
+    for site, members in sorted(by_site.items()):
+        sensors = defaultdict(list)
+        for identity, files in _by_identity(members, merge_sensors).items():
+            sensors[Identity(site, identity.sensor)] += files
+        rivals = _rivals(sensors, strictly=False)
+        shared = [x for identity, files in sensors.items() if identity not in rivals for x in files]
+        if not rivals:
+            add(site, next(iter(sensors)).sensor if len(sensors) == 1 else "", shared)
+        elif shared:
+            warn(
+                f"{Path(shared[0].path).name} and its like are joined to each of {listing(rivals)}. To choose, use [streams.NAME]."
+            )
+        for identity in rivals:
+            add(*identity, sensors[identity] + shared)
+    return named
+
+
+def without_strays(stream: Stream, span: tuple[int, int]) -> list[Failure]:
+    """Forget the times that lie a year or more from the bulk, and name those within `span`."""
+    islands: list[list[int]] = []
+    for first, last, count in sorted(each for entry in stream.entries for each in entry.spans):
+        if islands and first - islands[-1][1] < ISLAND_GAP:
+            islands[-1][1:] = max(last, islands[-1][1]), islands[-1][2] + count
+        else:
+            islands.append([first, last, count])
+
+    def wanted(island: Sequence[int]) -> bool:
+        return island[0] < span[1] and island[1] >= span[0]
+
+    bulk = max(islands, key=lambda island: (wanted(island), island[2]))
+    strays = [
+        x
+        for x in islands
+        if x is not bulk
+        and (x[2] <= max(1, bulk[2] // 100) or max(x[0] - bulk[1], bulk[0] - x[1]) > 5 * ISLAND_GAP)
+    ]
+    failures, kept = [], []
+    for entry in stream.entries if strays else ():
+        far = [each for each in entry.spans if any(x[0] <= each[0] <= x[1] for x in strays)]
+        if named := [each for each in far if wanted(each)]:
+            reason = (
+                f"{entry.path}: the timestamp {_clock.format_instant(named[0][0])} looks stray, far from the "
+                f"data at {_clock.format_instant(bulk[0])}, and its samples are left out. "
+                "Say which times you want with --start and --end (start= and end=)."
+            )
+            failures.append(Failure(entry.path, reason))
+        if near := [each for each in entry.spans if each not in far]:
+            kept.append(replace(entry, spans=near))
+    if strays:
+        stream.entries = sorted(kept, key=lambda x: (x.first, x.path))
+    return failures
+
+
+def place_unreadable(path: str, streams: Sequence[Stream]) -> None:
+    """An unreadable file tells nothing of itself, so its name and its neighbours must."""
+    likeness = [
+        max(len(os.path.commonprefix([path, x.path])) for x in stream.entries) for stream in streams
+    ]
+    for stream, like in zip(streams, likeness, strict=True):
+        if like == max(likeness):
+            stream.unreadable.append((path, *_likely_times(path, stream.entries)))
+
+
+def _likely_times(path: str, entries: Sequence[Entry]) -> tuple[int, int]:
+    length = max(int(np.median([x.last - x.first for x in entries])), 1)
+    if date := re.search(
+        r"(?<!\d)((?:19|20)\d\d)[-_./]?(0[1-9]|1[0-2])[-_./]?(0[1-9]|[12]\d|3[01])",
+        "/".join(Path(path).parts[-4:]),
+    ):
+        start = int(
+            (np.datetime64(f"{date[1]}-{date[2]}") + np.timedelta64(int(date[3]) - 1, "D"))
+            .astype("M8[ns]")
+            .astype(int)
+        )
+        if entries[0].first - ISLAND_GAP < start < entries[-1].last + ISLAND_GAP:
+            return start, start + max(length, _clock.DAY - 1)
+    before = max((x for x in entries if x.path < path), key=lambda x: x.path, default=None)
+    after = min((x for x in entries if x.path > path), key=lambda x: x.path, default=None)
+    start = before.last if before else after.first - length  # type: ignore[union-attr]
+    end = after.first if after else start + length
+    return min(start, end), max(start, end)

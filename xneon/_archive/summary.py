@@ -1,0 +1,48 @@
+"""What a run did."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An input file, a stream or a period, and why it failed."""
+
+    name: str
+    reason: str
+
+
+@dataclass
+class Summary:
+    """The outcome of `reprocess`.
+
+    Attributes
+    ----------
+    written, skipped, planned
+        The files that were written, those that were current, and those a dry run would write.
+    reasons
+        For each of them, why.
+    failed
+        The inputs, streams and periods that failed, each with a ``name`` and a ``reason``.
+    warnings
+        What the steps warned of, each once.
+    """
+
+    written: list[Path] = field(default_factory=list)
+    skipped: list[Path] = field(default_factory=list)
+    planned: list[Path] = field(default_factory=list)
+    reasons: dict[str, str] = field(default_factory=dict, repr=False)
+    failed: list[Failure] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        counts = {
+            name: len(getattr(self, name)) for name in ("written", "skipped", "planned", "failed")
+        }
+        return f"<Summary: {', '.join(f'{n} {name}' for name, n in counts.items() if n or name != 'planned')}>"
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self), indent=1, default=str)

@@ -1,0 +1,95 @@
+"""`xneon process`: the run's progress and its summary."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from .._archive import Progress, Summary, reprocess
+from .._archive.workers import connected
+from .._errors import XneonError
+
+_LISTED = 24  # files of each kind; --json lists them all
+
+
+def run_process(
+    recipe: str,
+    inputs: Sequence[str],
+    output: Path,
+    workers: int | None,
+    scheduler: str | None,
+    options: tuple[tuple[Any, Any], bool, bool, bool],
+    as_json: bool,
+) -> int:
+    if scheduler is not None and workers is not None:
+        raise XneonError(
+            "A scheduler brings its own workers. Give either --workers or --scheduler."
+        )
+    try:
+        with (
+            connected(scheduler) if scheduler else contextlib.nullcontext() as client,
+            _progress() as progress,
+        ):
+            summary = reprocess(
+                recipe,
+                inputs,
+                output,
+                client,
+                "auto" if workers is None else workers,
+                *options,
+                progress,
+            )
+    except KeyboardInterrupt:
+        print("Interrupted. What was written stays; run again to finish.", file=sys.stderr)
+        return 130
+    for message in summary.warnings:
+        print(f"Warning: {message}", file=sys.stderr)
+    for failure in summary.failed:
+        print(f"Failed: {failure.reason}", file=sys.stderr)
+    print(summary.to_json() if as_json else _in_words(summary))
+    return 1 if summary.failed else 0
+
+
+def _in_words(summary: Summary) -> str:
+    lines = []
+    for verb, files in (("Wrote", summary.written), ("Would write", summary.planned)):
+        reasons = (summary.reasons.get(str(path)) for path in files)
+        lines += [
+            f"{verb} {path}" + f" ({why})" * bool(why)
+            for path, why in zip(files[:_LISTED], reasons, strict=False)
+        ]
+        lines += [f"... and {len(files) - _LISTED} more"] * (len(files) > _LISTED)
+    done = (
+        f"{len(summary.planned)} to write" if summary.planned else f"{len(summary.written)} written"
+    )
+    return "\n".join(
+        [
+            *lines,
+            f"{done}, {len(summary.skipped)} skipped as current, {len(summary.failed)} failed.",
+        ]
+    )
+
+
+@contextlib.contextmanager
+def _progress() -> Iterator[Progress]:
+    """A bar on a terminal, and plain lines in a log."""
+    if not sys.stderr.isatty():
+
+        def log(stage: str, done: int, total: int, what: str) -> None:
+            if what or done == total:
+                print(f"{stage} {done}/{total} {what}".rstrip(), file=sys.stderr, flush=True)
+
+        yield log
+        return
+
+    from rich import console, progress
+
+    columns = (*progress.Progress.get_default_columns(), progress.MofNCompleteColumn())
+    with progress.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
+        only = bar.add_task("starting", total=None)
+        yield lambda stage, done, total, _: bar.update(
+            only, description=stage, completed=done, total=total
+        )

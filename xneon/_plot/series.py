@@ -1,0 +1,104 @@
+"""A variable against time, at L0 or L1."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from .._steps import ancillary, level1, lookup, timeline
+from . import style
+from .style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
+
+# Shape as well as colour tells the tests apart. The others fail no value that could be marked.
+_MARKS = {
+    "heater": (ORANGE, "o"),
+    "flow": (SKY, "D"),
+    "persistence": (PURPLE, "s"),
+    "radiation": (ORANGE, "*"),
+    "review": (GREY, "P"),
+    "sensor_error": (GREEN, "X"),
+    "range": (GREEN, "v"),
+    "step": (BLUE, "+"),
+    "spike": (VERMILION, "x"),
+}
+
+
+def plot(ds: xr.Dataset, var: str, ax: Any) -> Any:
+    name = level1.stem(ds, var)
+    array = lookup.variable(ds, f"{name}_mean" if name else var)
+    others = [dim for dim in array.dims if dim != timeline.time_dim(array)]
+    if name:
+        return style.panels(ds, others, ax, partial(_windows, name))
+    return style.panels(
+        ds, others, ax, partial(_samples, var), (9, 3.4 + 0.14 * len(ancillary.flags(ds, var)))
+    )
+
+
+def _samples(var: str, ds: xr.Dataset, ax: Axes) -> None:
+    array, flags = ds[var], ancillary.flags(ds, var)
+    style.line(ax, array, color=INK, linewidth=0.7)
+    rows = {}
+    for test, flag in flags.items():
+        if test != "averaging":
+            times, low, high = style.envelope(
+                array.copy(deep=False, data=flag.set_dims(array.sizes).data)
+            )
+            rows[test.replace("_", " ")] = [(times, low == -1, GREY), (times, high == 1, VERMILION)]
+    for test, (color, marker) in _MARKS.items():
+        if test in flags and rows[test.replace("_", " ")][1][1].any():
+            times, low, high = style.envelope(array.where(flags[test] == 1))
+            shown = np.isfinite(low)
+            points = (np.tile(times[shown], 2), np.concatenate([low[shown], high[shown]]))
+            if shown.any():
+                size = 6 if marker in "+x*" else 2.5
+                ax.plot(
+                    *points,
+                    linestyle="",
+                    marker=marker,
+                    markersize=size,
+                    color=color,
+                    label=test.replace("_", " "),
+                )
+    ax.set_ylabel(style.label(array.attrs.get("long_name", var), array.attrs.get("units")))
+    style.time_axis(ax)
+    style.legend(ax)
+    style.strips(ax, rows)
+
+
+def _windows(name: str, ds: xr.Dataset, ax: Axes) -> None:
+    dim = timeline.time_dim(ds[f"{name}_mean"])
+    half = np.timedelta64(
+        (timeline.stated_interval(ds, dim) or timeline.usual_interval(ds, dim)) // 2, "ns"
+    )
+    centred = ds.assign_coords({dim: ds[dim].values + half})
+    mean = centred[f"{name}_mean"]
+    style.line(ax, mean, color=BLUE, linewidth=1.1, label="mean", zorder=3)
+    if (spread := centred.get(f"{name}_expanded_uncertainty")) is not None:
+        spread = lookup.convert(spread, lookup.units_of(mean), "plot", difference=True)
+        (times, low, _), (_, _, high) = style.envelope(mean - spread), style.envelope(mean + spread)
+        if np.isfinite(low).any():
+            ax.fill_between(
+                times, low, high, color=SKY, alpha=0.5, linewidth=0, label="95 % uncertainty"
+            )
+    if (final := ds.get(f"{name}_qf_final")) is not None:
+        times, _, failed = style.envelope(final)
+        if spans := style.runs(times, failed == 1):
+            shade: dict[str, Any] = {
+                "facecolor": VERMILION,
+                "alpha": 0.2,
+                "edgecolor": "none",
+                "zorder": 0,
+            }
+            limits = ax.get_ylim()
+            ax.broken_barh(
+                spans, (0, 1), transform=ax.get_xaxis_transform(), label="failed window", **shade
+            )
+            ax.set_ylim(limits)
+    title = str(mean.attrs.get("long_name", name)).removeprefix("mean of ")
+    ax.set_ylabel(style.label(title, mean.attrs.get("units")))
+    style.time_axis(ax)
+    style.legend(ax)

@@ -1,0 +1,139 @@
+"""What a recipe may say, and errors that tell its author what to change."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import typing
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, TypeVar
+
+import pydantic
+
+from .._errors import RecipeError, listing, suggest
+
+Model = TypeVar("Model", bound=pydantic.BaseModel)
+
+
+class Table(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(extra="forbid", frozen=True)
+
+
+class Input(Table):
+    units: dict[str, str] = {}
+    default_units: dict[str, str] = {}
+    rename: dict[str, str | dict[str, str]] = {}
+    attributes: dict[str, dict[str, str | float]] = {}
+    variables: list[str] | None = None
+    missing_values: list[float | str] = []
+    time: str | list[str] | None = None
+    time_format: str | None = None
+    timezone: str | None = None
+    day_first: bool | None = None
+    ambiguous: Literal["daylight", "standard"] | None = None
+    decimal: Literal[".", ","] | None = None
+    status: str | None = None
+    merge_sensors: bool = False
+
+
+class Output(Table):
+    period: Literal["day", "month", "year", "flight"] = "month"
+    stream: str | None = None
+    layout: Literal["cf", "raf"] = "cf"
+    variables: list[str] | None = None
+    attributes: dict[str, str | float] = {}
+
+
+class Portal(Table):
+    product: str | list[str] | None = None
+    site: str | None = None
+    domain: str | None = None
+    position: str | None = None
+    variables: dict[str, str] | None = None
+    qaqc_report: bool = False
+
+
+class Stream(pydantic.BaseModel):
+    """Any other key is the value of a placeholder."""
+
+    model_config = pydantic.ConfigDict(extra="allow", frozen=True)
+    files: str | list[str] | None = None
+
+
+class Document(Table):
+    format: int = 1
+    product: str = "xneon"
+    input: Input = Input()
+    output: Output = Output()
+    portal: Portal = Portal()
+    streams: dict[str, Stream] = {}
+    steps: list[dict[str, Any]] = pydantic.Field(min_length=1)
+
+
+def validated(model: type[Model], content: Any, where: str) -> Model:
+    """`content` as a `model`, or one error with all that is wrong."""
+    try:
+        return model.model_validate(content)
+    except pydantic.ValidationError as error:
+        problems = {_problem(model, each) for each in error.errors()}
+        raise RecipeError("\n".join(f"{where}: {each}" for each in sorted(problems))) from None
+
+
+def _problem(model: Any, error: Mapping[str, Any]) -> str:
+    path = []
+    for part in error["loc"]:
+        fields = getattr(model, "model_fields", {})
+        if isinstance(part, int):
+            path[-1] += f" {part + 1}"
+            continue
+        if not fields:
+            break
+        path.append(part)
+        if part not in fields:
+            return f"{'.'.join(path)!r} is not a known key. {suggest(part, fields)}"
+        annotation = fields[part].annotation
+        model = next(
+            (x for x in (annotation, *typing.get_args(annotation)) if hasattr(x, "model_fields")),
+            None,
+        )
+    name = ".".join(path) or "the content"
+    if error["type"] == "missing":
+        return f"{name!r} is missing. Add it."
+    return f"{name} = {error['input']!r} is not allowed. {error['msg']}."
+
+
+@functools.cache
+def parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    return {name: p for name, p in inspect.signature(function).parameters.items() if name != "self"}
+
+
+def check_keys(given: Mapping[str, Any], function: Callable[..., Any], where: str) -> None:
+    """Refuse keys that `function` does not take, and the lack of those that it needs."""
+    known = parameters(function)
+    if problems := [
+        f"{where}: {k!r} is not a known key. {suggest(k, known)}" for k in given if k not in known
+    ]:
+        raise RecipeError("\n".join(problems))
+    if absent := [k for k, p in known.items() if p.default is p.empty and k not in given]:
+        raise RecipeError(f"{where}: {listing(absent)} is missing. Add it.")
+
+
+def check_type(function: Callable[..., Any], name: str, value: Any, where: str) -> None:
+    """Refuse a value that the function's annotation does not allow."""
+    try:
+        _adapter(function, name).validate_python(value, strict=True)
+    except pydantic.ValidationError as error:
+        wishes = dict.fromkeys(
+            each["msg"].removeprefix("Input should be ")
+            for each in error.errors()
+            if "instance of" not in each["msg"]
+        )
+        raise RecipeError(
+            f"{where}: {name} = {value!r} is not allowed. Give {' or '.join(wishes) or 'a list'}."
+        ) from None
+
+
+@functools.cache
+def _adapter(function: Callable[..., Any], name: str) -> pydantic.TypeAdapter:
+    hint = typing.get_type_hints(function)[name]
+    return pydantic.TypeAdapter(hint, config=pydantic.ConfigDict(arbitrary_types_allowed=True))

@@ -1,0 +1,67 @@
+"""A simulated research flight: from warm moist air up to -60 °C, and down again."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from .._science import humidity
+from .._science.saturation import ZERO_CELSIUS
+from .._science.uvh import GAS_CONSTANT
+from .weather import Day
+
+_RATE, _TAKE_OFF, _LENGTH = 25, 15 * 3600, 7200
+_MINUTES, _METRES = (0, 25, 55, 70, 100, 120), (300, 500, 13_300, 13_300, 600, 300)
+
+
+def uvh(day: Day) -> xr.Dataset:
+    elapsed = np.arange(_LENGTH * _RATE) / _RATE
+    seconds = _TAKE_OFF + elapsed
+    altitude = np.interp(elapsed / 60, _MINUTES, _METRES)
+    temperature = 27 - 0.00655 * altitude + day.noise("air", seconds, {120: 0.2, 10: 0.08})
+    pressure = 1013.25 * (1 - 2.25577e-5 * altitude) ** 5.25588
+    dryness = (
+        5 + altitude / 3000 + day.noise("moisture", seconds, {400: 0.8, 30: 0.6, 4: 0.5, 0.4: 0.2})
+    )
+    dew_point = temperature - np.logaddexp(0, dryness)
+    density = humidity.vapor_pressure(dew_point) / (GAS_CONSTANT * (temperature + ZERO_CELSIUS))
+
+    mirror, signal = (
+        dew_point[::_RATE],
+        density * (1 + day.rng("lamp").normal(0, 0.002, density.size)),
+    )
+    if day.with_faults:
+        mirror = _lagging(mirror, temperature[::_RATE])
+        signal *= 0.93 - 0.09 * elapsed / _LENGTH
+        day.faults += [
+            "drifting lamp: the signal reads 7 % to 16 % low",
+            "lagging mirror that overshoots",
+        ]
+    variables = {
+        "XUVI": (signal.astype(np.float32), "g m-3", "UV hygrometer, uncorrected"),
+        "true_density": (density, "g m-3", "true water vapor density"),
+    }
+    flight = {"ProjectName": "SIMULATED", "FlightNumber": f"rf{day.number % 100:02}"}
+    ds = day.dataset(seconds, "UV hygrometer flight", variables, **flight)
+    ds["XUVI"].attrs["CalibrationCoefficients"] = np.array([38, -11, 0], np.float32)
+    slow = {
+        "DPXC": (mirror, "degC", "dew point, chilled mirror"),
+        "ATX": (temperature[::_RATE], "degC", "air temperature"),
+        "PSXC": (pressure[::_RATE], "hPa", "static pressure"),
+        "LATC": (28 + elapsed[::_RATE] * 9e-4, "degrees_north", "latitude"),
+        "LONC": (-88 + elapsed[::_RATE] * 1.2e-3, "degrees_east", "longitude"),
+        "GGALT": (altitude[::_RATE], "m", "altitude"),
+    }
+    return ds.assign(
+        day.dataset(seconds[::_RATE], "", slow).astype(np.float32).rename(time="time_1hz")
+    )
+
+
+def _lagging(dew_point: np.ndarray, temperature: np.ndarray) -> np.ndarray:
+    """An underdamped control loop, which is slower in the cold."""
+    frequency = 2 * np.pi / np.interp(temperature, [-60, 20], [180, 45])
+    reading, speed, readings = dew_point[0], 0.0, np.empty(dew_point.size)
+    for i, target in enumerate(dew_point):
+        speed += frequency[i] ** 2 * (target - reading) - 2 * 0.3 * frequency[i] * speed
+        readings[i] = reading = reading + speed
+    return readings
