@@ -102,6 +102,7 @@ def usual_interval(times: np.ndarray) -> int | None:
     steps = steps[steps > 0]
     if steps.size == 0:
         return None
+    steps = steps[:: steps.size // 10_000 | 1]  # a sample of them is as good, and quicker
     middle = (steps.size - 1) // 2
     usual = int(np.partition(steps, middle)[middle])
     nearest = int(_ROUND_INTERVALS[np.abs(np.log(_ROUND_INTERVALS / usual)).argmin()])

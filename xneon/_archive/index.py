@@ -19,6 +19,7 @@ from .._io.options import Options
 from .._recipe import Recipe
 from .._recipe.running import values_of, wanted_values
 from .._steps import timeline
+from .._steps.resample import in_order
 from .._version import __version__
 
 ISLAND_GAP = 366 * _clock.DAY
@@ -113,20 +114,18 @@ class Scanner:
         if heater.size != heater.sizes[dim]:
             return [0]  # several heaters in one variable: the plan refuses these
         times, states = timeline.nanoseconds(heater, dim), heater.values.ravel().astype(np.float32)
-        order = np.argsort(times, kind="stable")
-        order = order[~np.isnan(states[order])]
-        times, states = times[order], states[order]
+        if not (times[1:] >= times[:-1]).all() or np.isnan(states).any():
+            order = in_order(times, _clock.EARLIEST, _clock.LATEST)
+            order = order[~np.isnan(states[order])]
+            times, states = times[order], states[order]
         if self.grid and dim == "time" and self.grid[1] != "all" and times.size:
-            times = times - times % self.grid[0]
-            new = np.diff(times) > 0
+            times = times // self.grid[0] * self.grid[0]
+            new = times[1:] > times[:-1]
             stands = np.append(True, new) if self.grid[1] == "first" else np.append(new, True)
             times, states = times[stands], states[stands]
-        return only_changes(np.stack([times, states > 0], axis=1)[states >= 0]).ravel().tolist()
-
-
-def only_changes(events: np.ndarray) -> np.ndarray:
-    """The rows of (time, state) at which the state is new."""
-    return events[np.diff(events[:, 1], prepend=-1) != 0]
+        new = np.flatnonzero(np.diff(states, prepend=np.float32(-1)))
+        new = new[states[new] >= 0]
+        return np.stack([times[new], states[new] > 0], axis=1).ravel().tolist()
 
 
 def _spans(times: np.ndarray) -> list[list[int]]:

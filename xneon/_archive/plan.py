@@ -18,7 +18,7 @@ from .._recipe.loading import Step
 from .._recipe.running import Job, check_interval, settle
 from .._science.uvh import FLIGHT_BREAK
 from .._version import __version__
-from .index import Entry, digest_of, only_changes
+from .index import Entry, digest_of
 from .streams import Stream
 from .task import Cut, Task, earlier_changes
 
@@ -203,7 +203,8 @@ def _heaters(job: Job, entries: Sequence[Entry]) -> dict[str, np.ndarray]:
         events = np.array([value for x in holders for value in x.changes[name]], np.int64).reshape(
             -1, 2
         )
-        found[name] = only_changes(events[np.argsort(events[:, 0], kind="stable")])
+        events = events[np.argsort(events[:, 0], kind="stable")]
+        found[name] = events[np.diff(events[:, 1], prepend=-1) != 0]
     return found
 
 

@@ -10,8 +10,16 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from .._errors import XneonError
+from .._processes import ENVIRONMENT, start_method
 
 _IN_FLIGHT = 2000  # tasks that the scheduler holds at once
+_LOCAL_SETTINGS = {
+    # Both take the GIL from a running task many times a second.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    # No worker should hold a month back while another is idle.
+    "distributed.scheduler.worker-saturation": 1.0,
+} | {f"distributed.nanny.pre-spawn-environ.{name}": value for name, value in ENVIRONMENT.items()}
 
 
 class Workers(contextlib.ExitStack):
@@ -41,8 +49,7 @@ class Workers(contextlib.ExitStack):
         import dask
         from distributed import Client, LocalCluster
 
-        # Workers that share one import of the package start sooner.
-        self.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
+        self.enter_context(dask.config.set(_LOCAL_SETTINGS | start_method()))
         cluster = LocalCluster(
             n_workers=self._count,
             threads_per_worker=1,

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
+from .. import _processes
 from .._errors import XneonError, XneonWarning
 from .._version import __version__
 
@@ -124,6 +125,8 @@ def process(
     as_json: Annotated[bool, Option("--json", help="Print the summary as JSON.")] = False,
 ) -> None:
     """Run a recipe on L0 files, and write L1 for each stream and period."""
+    if workers is not None and workers > 1 and not dry_run:
+        _processes.prepare()
     from .process import run_process
 
     options = ((start, end), force, dry_run, portal)

@@ -29,7 +29,7 @@ def read_text(path: Path, options: Options) -> xr.Dataset:
         layout.by_names(wanted) if wanted else layout.by_dates,
         missing=[x for x in options.missing_values if isinstance(x, str)],
         decimal=options.decimal,
-        as_text={*identity.KEYS, *map(key, wanted)},
+        as_text=None if options.time_format else {*identity.KEYS, *map(key, wanted)},
     )
     if found is None:
         raise FileError(
@@ -37,13 +37,7 @@ def read_text(path: Path, options: Options) -> xr.Dataset:
             + (f" named {listing(wanted)}." if wanted else ". If it has one, name it with time=.")
         )
     time_names = [str(found.named(name)) for name in wanted] or _time_columns(found)
-    stamps = [found.text(name) for name in time_names]
-    stamp = pc.binary_join_element_wise(*stamps, " ") if len(stamps) > 1 else stamps[0]
-    dated = ~np.logical_or.reduce([pc.equal(each, "").to_numpy() for each in stamps])
-    texts = stamp if dated.all() else stamp.filter(dated)
-    if len(texts) == 0:
-        raise FileError(f"{path} has no row with a time. Leave it out, or copy it again.")
-    times = dates.parse(texts, path, _with_header_hints(found, time_names, texts, options.dates))
+    times, dated = _times(found, time_names, options.dates)
 
     others = [name for name in found.columns if name not in time_names]
     numeric = [name for name in others if key(name) not in identity.KEYS and found.is_numeric(name)]
@@ -56,19 +50,45 @@ def read_text(path: Path, options: Options) -> xr.Dataset:
     return _dataset(path, times, dated, columns, found.units, found.layout.attrs)
 
 
+def _times(
+    found: table.Table, names: Sequence[str], options: dates.Options
+) -> tuple[np.ndarray, np.ndarray]:
+    """The times, and which rows have one."""
+    first = found.columns[names[0]]
+    if (
+        len(names) == 1
+        and first.type != pa.string()
+        and not (first.null_count or options.time_format)
+    ):
+        hinted = _with_header_hints(found, names, str(first[0]), options)
+        return dates.localize(first.cast(pa.int64()).to_numpy(), found.path, hinted), np.ones(
+            len(first), bool
+        )
+    stamps = [found.text(name) for name in names]
+    dated = ~np.logical_or.reduce([pc.equal(each, "").to_numpy() for each in stamps])
+    if not dated.any():
+        raise FileError(f"{found.path} has no row with a time. Leave it out, or copy it again.")
+    texts = pc.binary_join_element_wise(*stamps, " ") if len(stamps) > 1 else stamps[0]
+    texts = texts if dated.all() else texts.filter(dated)
+    return dates.parse(
+        texts, found.path, _with_header_hints(found, names, texts[0].as_py(), options)
+    ), dated
+
+
 def _time_columns(found: table.Table) -> list[str]:
     """The column of timestamps, or those of the date and of the time of day."""
-    heads = {name: [x for x in found.columns[name][:20].to_pylist() if x] for name in found.columns}
-    cells = {
-        name: [x.strip() for x in head]
-        for name, head in heads.items()
-        if head and isinstance(head[0], str)
+    tops = {
+        name: column[:20] for name, column in found.columns.items() if column.type != pa.float64()
     }
+    heads = {
+        name: [x for x in top.cast(pa.string()).to_pylist() if x] for name, top in tops.items()
+    }
+    cells = {name: [x.strip() for x in head] for name, head in heads.items() if head}
     named = [name for name in cells if layout.TIME_NAME.fullmatch(key(name))]
     dated = [name for name in cells if any(map(layout.is_date, cells[name]))]
     first = next(iter([x for x in dated if x in named] or dated or named), None)
     if first is None:
-        if not any(heads.values()):
+        if not found.layout.sample:
             raise FileError(f"{found.path} has no row of data. Leave it out, or copy it again.")
         raise FileError(
             f"{found.path} has no column of times among {listing(found.columns)}. Name it with time=."
@@ -86,7 +106,7 @@ def _time_columns(found: table.Table) -> list[str]:
 
 
 def _with_header_hints(
-    found: table.Table, names: Sequence[str], texts: Any, options: dates.Options
+    found: table.Table, names: Sequence[str], first: str, options: dates.Options
 ) -> dates.Options:
     """The options, with what the header says of the zone and of the epoch."""
     label = " ".join(f"{name} {found.units.get(name, '')}" for name in names)
@@ -96,12 +116,11 @@ def _with_header_hints(
         elif zone := re.search(
             r"(?i)(?<![a-z])(local|lst|ak[sd]t|[ecmpah][sd]t|ces?t|bst)(?![a-z])", label
         ):
-            if not re.search(r":\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$", texts[0].as_py()):
+            if not re.search(r":\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$", first):
                 raise FileError(
                     f"{found.path} labels its times {zone[1]!r}. Give their zone with timezone=."
                 )
     if options.time_format is None:
-        first = texts[0].as_py()
         if epoch := re.search(r"(?i)[a-z]+ since [^)\]]+", label):
             return replace(options, time_format=epoch[0].strip())
         if re.fullmatch(r"1\d{9}([.,]\d*)?", first) and not first.startswith("19"):

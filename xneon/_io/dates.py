@@ -19,6 +19,7 @@ from .._clock import DAY, HOUR, MINUTE, SECOND
 from .._errors import FileError, XneonError, check_choice, warn
 from .paths import PathLike
 
+NOT_A_TIME = np.iinfo(np.int64).min
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
@@ -252,8 +253,14 @@ def from_numbers(values: np.ndarray, units: str, calendar: str, path: PathLike) 
     limits = (_clock.EARLIEST // tick - base, _clock.LATEST // tick - base)
     if values.dtype.kind != "f":
         limits = tuple(max(min(x, 2**63 - 1), -(2**63) + 1) for x in limits)  # type: ignore[assignment]
-        times = (np.clip(values.astype(np.int64), *limits) + base) * tick + rest
-        return np.where(values == -(2**63), -(2**63), times) if values.dtype == np.int64 else times
+        times = np.array(values, np.int64)
+        absent = times == NOT_A_TIME
+        np.clip(times, *limits, out=times)
+        times += base
+        times *= tick
+        times += rest
+        times[absent] = NOT_A_TIME
+        return times
     known = np.isfinite(values)
     exact = np.clip(np.where(known, values, 0).astype(np.float64), *map(float, limits))
     whole = np.floor(exact)
@@ -264,7 +271,7 @@ def from_numbers(values: np.ndarray, units: str, calendar: str, path: PathLike) 
         noise = float(spacing) * tick * (1 if values.dtype.itemsize == 4 else 4)
         grain = 10 ** min(max(math.ceil(math.log10(max(noise, 1))), 3), 9)
         times += np.rint(fraction / grain).astype(np.int64) * grain
-    return np.where(known, times, -(2**63))
+    return np.where(known, times, NOT_A_TIME)
 
 
 def _epoch(units: str, calendar: str, path: PathLike) -> tuple[int, int]:

@@ -54,6 +54,14 @@ def decode(raw: bytes, path: PathLike) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
+def as_utf8(raw: bytes, path: PathLike) -> bytes:
+    """`decode` for a large file, which is mostly plain already and then is not copied."""
+    lone_returns = b"\r" in raw and raw.count(b"\r") != raw.count(b"\r\n")
+    if raw.isascii() and not lone_returns and b"\0" not in raw and not raw.endswith(b"\x1a"):
+        return raw
+    return decode(raw, path).encode()
+
+
 def read_text(path: PathLike) -> str:
     raw = read_bytes(path, _limits.DOCUMENT_BYTES + 1)
     if len(raw) > _limits.DOCUMENT_BYTES:

@@ -7,12 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from .. import _units
 from .._errors import FileError, XneonError, suggest, warn
-from .._steps import ancillary, lookup, timeline
+from .._steps import aircraft, ancillary, lookup, timeline
 from . import combine, netcdf_in, paths
 from .options import Options
 
@@ -44,15 +43,14 @@ def open_files(given: paths.Paths, options: Options, chunks: Any = None) -> xr.D
 
 def read_file(path: Path, options: Options, only: Sequence[str] | None = None) -> xr.Dataset:
     """One file, with its time dimension named "time". With `only`, the variables not named there
-    are empty shells of the right names and units."""
+    may be empty shells of the right names and units."""
     head = paths.read_bytes(path, 8)
 
     def select(ds: xr.Dataset) -> xr.Dataset:
-        ds = _selected(_renamed(ds, path, options), options.variables)
-        return ds if only is None else _hollowed(ds, only)
+        return _selected(_renamed(ds, path, options), options.variables)
 
     if head.startswith(netcdf_in.SIGNATURES):
-        ds = netcdf_in.read_netcdf(path, options, select)
+        ds = netcdf_in.read_netcdf(path, options, select, only)
     elif (
         not head
         or path.suffix.lower() in (*paths.NETCDF_SUFFIXES, ".parquet", ".pq")
@@ -113,26 +111,8 @@ def _selected(ds: xr.Dataset, variables: Sequence[str] | None) -> xr.Dataset:
         return ds
     names = [str(name) for name in ds.data_vars if _matches(str(name), variables)]
     kept = {*names, *(x for name in names for x in ancillary.find(ds, name).values())}
-    return ds.drop_vars(
-        [name for name in ds.data_vars if name not in kept and not _is_structure(ds, name)]
-    )
-
-
-def _is_structure(ds: xr.Dataset, name: Any) -> bool:
-    variable = ds.variables[name]
-    timing = str(name).lower() in ("time", "time_offset") or "since" in str(
-        variable.attrs.get("units")
-    )
-    return variable.ndim == 0 or timing
-
-
-def _hollowed(ds: xr.Dataset, only: Sequence[str]) -> xr.Dataset:
-    shells = {
-        name: xr.Variable(v.dims, np.broadcast_to(np.float32("nan"), v.shape), v.attrs)
-        for name, v in ds.data_vars.variables.items()
-        if name not in only and not _is_structure(ds, name)
-    }
-    return ds.assign(shells)
+    kept.update(name for name, v in ds.variables.items() if netcdf_in.is_structure(name, v))
+    return ds.drop_vars(unused) if (unused := ds.data_vars.keys() - kept) else ds
 
 
 def _with_time(ds: xr.Dataset, path: Path) -> xr.Dataset:
@@ -180,11 +160,7 @@ def _labelled(ds: xr.Dataset, options: Options) -> xr.Dataset:
         for n, v in ds.data_vars.variables.items()
         if v.dtype.kind in "iuf" and "flag_meanings" not in v.attrs
     }
+    marked = {name: aircraft.is_marked(v.data, sentinels) for name, v in measured.items()}
     return ds.assign(
-        {name: v.where(~np.isin(v.data, _as(sentinels, v.dtype))) for name, v in measured.items()}
+        {name: measured[name].where(~x) for name, x in marked.items() if x is not None}
     )
-
-
-def _as(numbers: Sequence[float], dtype: np.dtype) -> np.ndarray:
-    """-999.9 in a file of float32 is not the float64 of that name."""
-    return np.array(numbers, dtype if dtype.kind == "f" else np.float64)

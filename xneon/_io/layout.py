@@ -15,7 +15,7 @@ from . import dates
 from .documents import key
 from .paths import PathLike
 
-_HEAD_ROWS = 300
+_HEAD_ROWS, _HEAD_BYTES = 300, 2**22
 _SEPARATORS = (",", ";", "\t", "|")
 _NUMBER = re.compile(r"[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
 _TOA5_FIELDS = (
@@ -63,14 +63,10 @@ def rows(text: str, separator: str, path: PathLike) -> Iterator[tuple[int, list[
         ) from None
 
 
-def find(text: str, path: PathLike, locate: Locator) -> Layout | None:
+def find(content: bytes, path: PathLike, locate: Locator) -> Layout | None:
     """The layout under the separator that gives the most columns; None if `locate` finds none."""
-    head = text[: 2**20]
-    head = "".join(
-        itertools.islice(
-            io.StringIO(head if head == text else head[: head.rfind("\n") + 1]), _HEAD_ROWS
-        )
-    )
+    lines = itertools.islice(io.BytesIO(content), _HEAD_ROWS)
+    head = b"".join(lines)[:_HEAD_BYTES].decode(errors="replace")
     layouts = []
     for separator in (each for each in _SEPARATORS if each in head):
         numbered = list(rows(head, separator, path))
@@ -98,7 +94,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_date(cell: str) -> bool:
-    return bool(re.match(dates.STAMP, " ".join(cell.split())))
+    return len(cell) > 5 and bool(re.match(dates.STAMP, " ".join(cell.split())))
 
 
 def _are_units(row: list[str]) -> bool:

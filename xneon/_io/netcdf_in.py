@@ -1,216 +1,223 @@
-"""NetCDF as xneon, RAF, ARM and others write it."""
+"""NetCDF as xneon, RAF, ARM and others write it.
+
+A day of data is so little that xarray's opening and decoding would cost more than reading it,
+so this goes to netCDF4 directly. Only lazy values come through xarray.
+"""
 
 from __future__ import annotations
 
-import math
 import re
 import struct
 import threading
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
+import netCDF4
 import numpy as np
 import xarray as xr
 
 from .._errors import FileError, XneonError, listing
-from .._steps import aircraft, edge, timeline
+from .._steps import aircraft, edge
 from .._version import NETCDF_FORMAT
 from . import dates
+from .netcdf_classic import refuse_truncated
 from .options import Options
 
 FORMAT_ATTRIBUTE = "xneon_format_version"
 LOCK = threading.RLock()  # netCDF4 is not thread-safe, and xarray does not guard every call
 SIGNATURES = (b"CDF", b"\x89HDF")
+_LAZY_CHUNK = 2**21
+_OLD_TIME = {"base_time", "time_offset"}
 
-# From a file's Dataset, still on disk, to the part of it that is wanted.
-Selection = Callable[[xr.Dataset], xr.Dataset]
-
-
-def read_netcdf(path: Path, options: Options, select: Selection = lambda ds: ds) -> xr.Dataset:
-    with LOCK:
-        try:
-            _refuse_truncated(path)
-            raw = xr.open_dataset(path, engine="netcdf4", decode_cf=False, cache=False)
-            try:
-                _refuse_newer(path, raw.attrs)
-                ds = _with_times(select(_unpacked(raw)), path, options)
-                return edge.enter(_lazily(ds, path) if options.lazy else ds.load())
-            finally:
-                raw.close()
-        except XneonError:
-            raise
-        except (OSError, RuntimeError, struct.error, ValueError, KeyError, AttributeError) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise FileError(
-                f"{path} is truncated or damaged NetCDF ({cause}). Copy it again."
-            ) from error
+Variables = dict[Any, xr.Variable]
 
 
-def _lazily(ds: xr.Dataset, path: Path) -> xr.Dataset:
-    """Chunks of a bounded size, which reopen the file when they are computed."""
-    status = path.stat()
-    sizes = {dim: 2**21 if dim in timeline.time_dims(ds) else -1 for dim in ds.dims}
-    fixed = {name: v.load() for name, v in ds.variables.items() if v.ndim == 0}
-    return ds.chunk(sizes, token=f"{path.resolve()}{status.st_mtime_ns}{status.st_size}").assign(
-        {name: v for name, v in fixed.items() if name in ds.data_vars}
+def read_netcdf(
+    path: Path,
+    options: Options,
+    select: Callable[[xr.Dataset], xr.Dataset],
+    only: Collection[str] | None,
+) -> xr.Dataset:
+    """`select` renames and drops variables before any is read. With `only`, the other series
+    are left as empty shells."""
+    try:
+        refuse_truncated(path)
+        with LOCK, netCDF4.Dataset(path) as file:
+            file.set_auto_maskandscale(False)
+            file.set_auto_chartostring(False)
+            header = select(_header(file, path))
+            lazy = _lazy_values(path, file) if options.lazy else {}
+            variables: Variables = {}
+            for name, shell in header.variables.items():
+                stored = shell.encoding["name"]
+                needed = (
+                    name in shell.dims or is_structure(name, shell) or name in options.time_columns
+                )
+                if not needed and only is not None and name not in only:
+                    variables[name] = shell
+                else:
+                    values = lazy[stored] if stored in lazy and not needed else file[stored][...]
+                    variables[name] = _decoded(shell, values)
+    except XneonError:
+        raise
+    except (OSError, RuntimeError, struct.error, ValueError, KeyError, AttributeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise FileError(
+            f"{path} is truncated or damaged NetCDF ({cause}). Copy it again."
+        ) from error
+    times = _decode_times(variables, path, options)
+    coords = {
+        name: variables.pop(name)
+        for name in list(variables)
+        if name in header.coords or name in times
+    }
+    return edge.enter(xr.Dataset(variables, coords, header.attrs))
+
+
+def is_structure(name: Any, variable: xr.Variable) -> bool:
+    """Whether a variable says when or where the others were measured."""
+    timing = str(name).lower() in ("time", "time_offset") or "since" in str(
+        variable.attrs.get("units")
     )
+    return timing or variable.size <= 1 or str(name).endswith(("_bounds", "_bnds"))
 
 
-def _refuse_newer(path: Path, attrs: Mapping[Any, Any]) -> None:
+def _header(file: netCDF4.Dataset, path: Path) -> xr.Dataset:
+    """The file's variables, each with zeros that take no memory."""
+    attrs, shells = dict(file.__dict__), {}
     if max(aircraft.numbers_in(attrs.get(FORMAT_ATTRIBUTE)), default=0) > NETCDF_FORMAT:
         raise FileError(
             f"{path} has format {attrs[FORMAT_ATTRIBUTE]}, from a newer xneon. Upgrade xneon."
         )
+    for name, variable in file.variables.items():
+        dims, shape, dtype = variable.dimensions, variable.shape, np.dtype(variable.dtype)
+        if dtype == "S1" and dims:  # text, spelt out along its last dimension
+            dims, shape = dims[:-1], shape[:-1]
+        if dtype.kind in "iufSU" and len(set(dims)) == len(dims):
+            zeros = np.broadcast_to(np.zeros((), dtype), shape)
+            shells[name] = xr.Variable(
+                dims, zeros, variable.__dict__, {"name": name}, fastpath=True
+            )
+    pointed = {
+        x
+        for each in (attrs, *(v.attrs for v in shells.values()))
+        for x in str(each.pop("coordinates", "")).split()
+    }
+    coords = {
+        name: shells.pop(name)
+        for name in list(shells)
+        if name in pointed or name in shells[name].dims
+    }
+    return xr.Dataset(shells, xr.Coordinates(coords, indexes={}), attrs)
 
 
-def _unpacked(raw: xr.Dataset) -> xr.Dataset:
-    import netCDF4
-
-    for variable in raw.variables.values():
-        attrs, dtype = variable.attrs, variable.dtype
-        if dtype.kind not in "iuf":
-            continue
-        given = {k: attrs.pop(k) for k in aircraft.MISSING_MARKS if k in attrs}
-        marks = [
-            x
-            for v in given.values()
-            for x in (aircraft.numbers_in(v) if isinstance(v, str) else np.ravel(v))
-        ]
-        if "_FillValue" not in given and (dtype.kind == "f" or "scale_factor" in attrs):
-            marks.append(netCDF4.default_fillvals[dtype.str[1:]])  # what was never written
-        if dtype.kind != "f":
-            marks = [x for x in marks if np.iinfo(dtype).min <= x <= np.iinfo(dtype).max]
-        if marks := [x for x in dict.fromkeys(marks) if not np.isnan(x)]:
-            attrs["missing_value" if len(marks) > 1 else "_FillValue"] = np.array(
-                marks, dtype
-            ).squeeze()[()]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*multiple fill values")
-        return xr.decode_cf(raw, decode_times=False, decode_timedelta=False)
+def _lazy_values(path: Path, file: netCDF4.Dataset) -> dict[Any, Any]:
+    """Chunks of a bounded size, which reopen the file when they are computed."""
+    chunks = {name: _LAZY_CHUNK for name, dim in file.dimensions.items() if len(dim) > _LAZY_CHUNK}
+    with xr.open_dataset(path, engine="netcdf4", decode_cf=False, cache=False) as raw:
+        status = path.stat()
+        chunked = raw.chunk(chunks, token=f"{path.resolve()}{status.st_ctime_ns}{status.st_size}")
+    return {name: v.data for name, v in chunked.variables.items() if v.dtype.kind in "iuf"}
 
 
-def _with_times(ds: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
-    bounds = {v.attrs["bounds"]: name for name, v in ds.variables.items() if "bounds" in v.attrs}
-    supplied = next((u for name, u in options.units.items() if name.lower() == "time"), None)
-    main = next(
-        (x for x in ds.variables if str(x).lower() in (*options.time_columns, "time")), None
+def _decoded(shell: xr.Variable, values: Any) -> xr.Variable:
+    attrs = dict(shell.attrs)
+    if shell.dtype.kind in "SU":
+        attrs.pop("_Encoding", None)
+        attrs.pop("_FillValue", None)
+        values = np.asarray(values)
+        text = netCDF4.chartostring(values) if values.ndim > shell.ndim else values.astype(str)
+        return xr.Variable(shell.dims, text, attrs)
+    if not values.dtype.isnative:
+        values = values.astype(values.dtype.newbyteorder("="))
+    packed = {
+        key: aircraft.numbers_in(attrs.pop(key))[0]
+        for key in ("scale_factor", "add_offset")
+        if key in attrs
+    }
+    if "_FillValue" not in attrs and (values.dtype.kind == "f" or packed):
+        attrs["_FillValue"] = netCDF4.default_fillvals[
+            values.dtype.str[1:]
+        ]  # what was never written
+    missing = aircraft.is_marked(
+        values, [attrs.pop(key) for key in aircraft.MISSING_MARKS if key in attrs]
     )
-    main = main or next((x for x in options.time_columns if x in ds.variables), None)
-    decoded = {}
-    for name, variable in ds.variables.items():
-        parent = bounds.get(name, name)
-        attrs = ds.variables[parent].attrs
-        units = (supplied if parent == main else None) or str(attrs.get("units", ""))
-        if name == "base_time" and "since" not in units:
-            units = "seconds since 1970-01-01"
-        if name == "time_offset" and "base_time" in ds.variables:
-            continue  # it counts from base_time, whatever its units say
-        if variable.dtype.kind in "OUS" and name == main:
-            import pyarrow as pa
-
-            times = dates.parse(pa.array(variable.values.astype(str)), path, options.dates)
-        elif variable.dtype.kind in "iuf" and (re.search(r"(?i)\bsince\b", units) or name == main):
-            try:
-                times = dates.from_numbers(
-                    variable.values, units, str(attrs.get("calendar", "standard")), path
-                )
-            except FileError:
-                if name == main and not (
-                    "base_time" in ds.variables and "time_offset" in ds.variables
-                ):
-                    raise
-                continue
-        else:
-            continue
-        kept = {
-            k: v
-            for k, v in variable.attrs.items()
-            if k not in ("units", "calendar", "actual_range")
-        }
-        decoded[name] = xr.Variable(
-            variable.dims, np.asarray(times).view("M8[ns]"), kept, {"units": units}
+    if str(attrs.pop("_Unsigned", "")).lower() == "true" and values.dtype.kind == "i":
+        values = values.astype(f"u{values.dtype.itemsize}")
+    if attrs.pop("dtype", None) == "bool":
+        values = values.astype(bool)
+    if packed:
+        values = values.astype(np.float64) * packed.get("scale_factor", 1) + packed.get(
+            "add_offset", 0
         )
-    ds = ds.assign_coords(
-        {n: v for n, v in decoded.items() if n in ds.coords or (n == main and v.ndim == 1)}
-    )
-    ds = ds.assign({n: v for n, v in decoded.items() if n not in ds.coords})
-    if "base_time" in ds.variables and "time_offset" in ds.variables:
-        if not timeline.time_dims(ds):
-            ds = aircraft.with_base_time(ds)
-        ds = ds.drop_vars(["base_time", "time_offset"])
-    if not any(c.ndim == 1 and c.dtype.kind == "M" for c in ds.coords.values()):
-        times_named = [x for x in decoded if x in ds.data_vars and ds[x].ndim == 1]
-        if len(times_named) != 1:
-            units = {
-                str(ds[dim].attrs.get("units"))
-                for dim in ds.dims
-                if "since" in str(ds[dim].attrs.get("units"))
-            }
-            raise FileError(
-                f"{path} has no time axis among {listing(ds.dims)}"
-                + (f": {listing(units)} cannot be decoded" if units else "")
-                + ". Name it with time=, or supply its epoch with units={'time': 'seconds since ...'}."
-            )
-        ds = ds.set_coords(times_named)
-    return ds
+    if missing is not None and "since" in str(attrs.get("units")) and values.dtype.kind == "i":
+        values = np.where(
+            missing, dates.NOT_A_TIME, values.astype(np.int64)
+        )  # floats would round them
+    elif missing is not None:
+        values = np.where(missing, np.nan, values)
+    return xr.Variable(shell.dims, values, attrs)
 
 
-def _refuse_truncated(path: Path) -> None:
-    """The library reads the missing end of a NetCDF-3 file as zeros, and does not say so."""
-    with path.open("rb") as file:
-        magic = file.read(4)
-        if magic[:3] == b"CDF" and (needed := _classic_size(file, magic[3])) > (
-            size := path.stat().st_size
-        ):
-            raise FileError(
-                f"{path} is truncated: it has {size:,} of {needed:,} bytes. Copy it again."
-            )
+def _decode_times(variables: Variables, path: Path, options: Options) -> list[Any]:
+    """Decode in place every variable that holds times, and name those that are time axes."""
+    bounds = {str(v.attrs["bounds"]): name for name, v in variables.items() if "bounds" in v.attrs}
+    named = [x for x in options.time_columns if x in variables] + [
+        x for x in variables if x.lower() == "time"
+    ]
+    main = named[0] if named else "time_offset"
+    supplied = {main: units for name, units in options.units.items() if name.lower() == "time"}
+    units = {name: str(v.attrs.get("units", "")) for name, v in variables.items()} | supplied
+    calendars = {name: str(v.attrs.get("calendar", "standard")) for name, v in variables.items()}
+    old = _OLD_TIME <= variables.keys()
+    for name, variable in list(variables.items()):
+        parent = bounds.get(name, name)
+        if old and name in _OLD_TIME:
+            continue
+        try:
+            if variable.dtype.kind == "U" and name == main:
+                import pyarrow as pa
+
+                times = dates.parse(pa.array(variable.values), path, options.dates)
+            elif variable.dtype.kind in "iuf" and (
+                name == main or re.search(r"(?i)\bsince\b", units[parent])
+            ):
+                times = dates.from_numbers(variable.values, units[parent], calendars[parent], path)
+            else:
+                continue
+        except FileError:
+            if (name == main and not old) or (not named and name in variable.dims):
+                raise
+            continue
+        variables[name] = _as_time(variable, times, units[parent])
+    if old:
+        _use_base_time(variables, path, supplied.get("time_offset"))
+    dated = [name for name, v in variables.items() if v.dtype.kind == "M" and v.ndim == 1]
+    if axes := [name for name in dated if name == main or name in variables[name].dims] or dated * (
+        len(dated) == 1
+    ):
+        return axes
+    raise FileError(f"{path} has no time axis among {listing(variables)}. Name it with time=.")
 
 
-def _classic_size(file: BinaryIO, version: int) -> int:
-    """Where the data end, by the header (Unidata's NetCDF classic format specification)."""
-    width = 8 if version == 5 else 4
-    type_sizes = (0, 1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8)
+def _as_time(like: xr.Variable, times: np.ndarray, units: str) -> xr.Variable:
+    attrs = {k: v for k, v in like.attrs.items() if k not in ("units", "calendar", "actual_range")}
+    return xr.Variable(like.dims, np.asarray(times).view("M8[ns]"), attrs, {"units": units})
 
-    def number(size: int = width) -> int:
-        return struct.unpack(">q" if size == 8 else ">I", file.read(size))[0]
 
-    def skip(size: int) -> None:
-        file.seek(size + -size % 4, 1)
+def _use_base_time(variables: Variables, path: Path, supplied: str | None) -> None:
+    """Old files have only these two, and in newer ones they repeat the time axis."""
+    base, offset = variables.pop("base_time"), variables.pop("time_offset")
+    dim = offset.dims[0]
+    if dim not in variables or variables[dim].dtype.kind != "M":
+        units = supplied or f"seconds since {_base(base.values, base.attrs, path)} +0000"
+        times = dates.from_numbers(offset.values, units, "standard", path)
+        variables[dim] = _as_time(xr.Variable(offset.dims, offset.data), times, units)
 
-    def listed() -> range:
-        number(4)
-        return range(number())
 
-    def skip_attributes() -> None:
-        for _ in listed():
-            skip(number())
-            skip(type_sizes[number(4) % 12] * number())
-
-    records, lengths = number(), {}
-    for dim in listed():
-        skip(number())
-        lengths[dim] = number()
-    skip_attributes()
-    ends, slabs = [0], []
-    for _ in listed():
-        skip(number())
-        shape = [lengths[number()] for _ in range(number())]
-        skip_attributes()
-        size = type_sizes[number(4) % 12] * math.prod(n or 1 for n in shape)
-        number()
-        begin = number(4 if version == 1 else 8)
-        if shape[:1] == [0]:
-            slabs.append((begin, size))
-        else:
-            ends.append(begin + size)
-    record = (
-        sum(size + -size % 4 for _, size in slabs)
-        if len(slabs) > 1
-        else sum(size for _, size in slabs)
-    )
-    if 0 < records < 2**32 - 1:
-        ends += [begin + (records - 1) * record + size for begin, size in slabs]
-    return max(ends)
+def _base(values: np.ndarray, attrs: Mapping[Any, Any], path: Path) -> str:
+    stated = str(attrs.get("units"))
+    units = stated if re.search(r"since +\d", stated) else "seconds since 1970-01-01"
+    start = dates.from_numbers(values.ravel()[:1], units, "standard", path).view("M8[ns]")[0]
+    return str(start).removesuffix(".000000000").replace("T", " ")

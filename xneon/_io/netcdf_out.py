@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import re
 from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 import xarray as xr
 
@@ -39,12 +39,14 @@ def to_netcdf(ds: xr.Dataset, path: paths.PathLike, layout: str = "cf") -> Path:
     stored.attrs = _storable(stored.attrs)
     for variable in stored.variables.values():
         variable.attrs = _storable(variable.attrs)
-    # dask's own threads need the library while a lazy Dataset is written.
-    lazy = any(variable.chunks for variable in stored.variables.values())
-    with paths.atomic(path, inputs_of(ds)) as partial, contextlib.nullcontext() if lazy else LOCK:
-        stored.to_netcdf(
-            partial, engine="netcdf4", format="NETCDF4" if layout == "cf" else "NETCDF4_CLASSIC"
-        )
+    kind: Any = "NETCDF4" if layout == "cf" else "NETCDF4_CLASSIC"
+    with paths.atomic(path, inputs_of(ds)) as partial:
+        if any(variable.chunks for variable in stored.variables.values()):
+            stored.to_netcdf(partial, engine="netcdf4", format=kind)
+        else:
+            # On a worker, xarray's to_netcdf would ask the scheduler for a lock at every turn.
+            with LOCK, netCDF4.Dataset(partial, "w", format=kind) as file:
+                stored.dump_to_store(xr.backends.NetCDF4DataStore(file))
     return Path(path)
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import io
+import itertools
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -20,6 +22,7 @@ from .paths import PathLike, read_bytes
 
 MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "—", "–", "?")
 _ERROR_MARK = r"^\*[*. ]*$"
+_ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?"
 _TRUTHS = {"true": "1", "false": "0"}
 _PLAIN = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
 
@@ -31,7 +34,7 @@ def _shaped(decimal: str, thousands: str) -> str:
 
 @dataclass
 class Table:
-    """Columns of text by name; or of float64, where the parser could be sure."""
+    """Columns of text by name; or of numbers and times, where the parser could be sure."""
 
     path: PathLike
     columns: dict[str, Any]
@@ -53,7 +56,7 @@ class Table:
     def is_numeric(self, name: str) -> bool:
         """Whether the column is mostly numbers, or else missing throughout."""
         if self.columns[name].type != pa.string():
-            return True
+            return self.columns[name].type == pa.float64()
         cells = self._cleaned(name).drop_null()
         numbers = pc.sum(
             pc.match_substring_regex(cells, r"^[-+<>(]?[.,]?\d[^-:/a-df-z]*$|^[-+]?inf")
@@ -77,7 +80,7 @@ class Table:
                     f"Correct it, or declare it with missing_values=[{cell!r}]."
                 )
             found[name] = plain.cast(pa.float64())
-        return {name: np.array(column.to_numpy(), np.float64) for name, column in found.items()}
+        return {name: np.require(x.to_numpy(), np.float64, "W") for name, x in found.items()}
 
     def _cleaned(self, name: str) -> Any:
         """Lower case, without spaces, and null where the value is missing."""
@@ -133,20 +136,17 @@ def read(
     """
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
-    text = documents.decode(read_bytes(path), path) if text is None else text
-    if (found := layout.find(text, path, locate)) is None:
+    content = documents.as_utf8(read_bytes(path), path) if text is None else text.encode()
+    if (found := layout.find(content, path, locate)) is None:
         return None
     names, units = _names(path, found)
-    body = text.split("\n", found.first_line)[found.first_line :]
-    del text
-    numeric = [] if as_text is None or decimal == "," else _plainly_numeric(found, names, as_text)
-    for floats in ([numeric] if numeric else []) + [[]]:
-        if (
-            columns := _parse_quickly("".join(body), found, len(names), floats, missing)
-        ) is not None:
+    start = sum(map(len, itertools.islice(io.BytesIO(content), found.first_line)))
+    sure = {} if as_text is None or decimal == "," else _plain_types(found, names, as_text)
+    for types in [sure, {}] if sure else [{}]:
+        if (columns := _parse_quickly(content, start, found, types, missing)) is not None:
             break
     else:
-        columns = _parse_carefully("".join(body), found, len(names), path)
+        columns = _parse_carefully(content[start:].decode(), found, len(names), path)
     by_name = {name: column for name, column in zip(names, columns, strict=True) if name}
     return Table(path, by_name, units, found, missing, decimal)
 
@@ -179,50 +179,53 @@ def _names(path: PathLike, found: Layout) -> tuple[list[str], dict[str, str]]:
     return names, units
 
 
-def _plainly_numeric(found: Layout, names: list[str], as_text: Collection[str]) -> list[int]:
+def _plain_types(found: Layout, names: list[str], as_text: Collection[str]) -> dict[int, Any]:
+    """The columns whose first rows are plain numbers or ISO times, which pyarrow can convert."""
     if found.separator != "," and any("," in cell for row in found.sample for cell in row):
-        return []
-    return [
-        i
-        for i, name in enumerate(names)
-        if not layout.TIME_NAME.fullmatch(documents.key(name))
-        and documents.key(name) not in as_text
-        if all(
-            re.match(_PLAIN, x) or x.lower() in MISSING
-            for row in found.sample
-            for x in row[i : i + 1]
-        )
-        if not any(layout.is_date(x) for row in found.sample[:1] for x in row[i : i + 1])
-    ]
+        return {}
+    types = {}
+    for i, name in enumerate(map(documents.key, names)):
+        cells = [cell for row in found.sample[:50] for cell in row[i : i + 1]]
+        if not cells or name in as_text:
+            continue
+        if all(re.fullmatch(_ISO, cell) for cell in cells) and layout.TIME_NAME.fullmatch(name):
+            types[i] = pa.timestamp("ns")
+        elif not (layout.TIME_NAME.fullmatch(name) or layout.is_date(cells[0])):
+            if all(re.match(_PLAIN, cell) or cell.lower() in MISSING for cell in cells):
+                types[i] = pa.float64()
+    return types
 
 
 def _parse_quickly(
-    body: str, found: Layout, width: int, floats: list[int], missing: Sequence[str]
+    content: bytes, start: int, found: Layout, types: dict[int, Any], missing: Sequence[str]
 ) -> list | None:
-    """None unless every row has the header's columns, and those of `floats` hold numbers."""
-    if not body.strip() or re.search(r'(?m)^#|[,;\t|] +"', body[:65536]):
+    """None unless every row has the header's columns, and each of `types` fits throughout."""
+    quoted = content.find(b'"', start) >= 0
+    if not found.sample or (quoted and re.search(rb'[,;\t|] +"', content[start : start + 65536])):
         return None
-    names = [str(i) for i in range(width)]
+    if content.find(b"#", start) >= 0 and re.search(rb"\n[ \t]*#", content[start - 1 :]):
+        return None
+    names = [str(i) for i in range(len(found.header))]
     nulls = {spelling for x in MISSING for spelling in (x, x.upper())} | {"NaN", *missing}
     try:
         parsed = csv.read_csv(
-            pa.py_buffer(body.encode()),
-            csv.ReadOptions(column_names=names),
-            csv.ParseOptions(delimiter=found.separator, newlines_in_values='"' in body),
+            pa.py_buffer(content).slice(start),
+            csv.ReadOptions(column_names=names, block_size=2**18),
+            csv.ParseOptions(delimiter=found.separator, newlines_in_values=quoted),
             csv.ConvertOptions(
-                column_types={
-                    x: pa.float64() if i in floats else pa.string() for i, x in enumerate(names)
-                },
+                column_types={name: types.get(i, pa.string()) for i, name in enumerate(names)},
                 null_values=sorted(nulls),
             ),
         )
     except pa.ArrowInvalid:
         return None
-    texts = [column for i, column in enumerate(parsed.columns) if i not in floats]
-    odd = [pc.is_in(pc.utf8_trim_whitespace(x), pa.array(["", *found.header])) for x in texts]
-    if texts and pc.any(functools.reduce(pc.and_, odd)).as_py():
-        return None  # an empty row, or the header again
-    if '"' in body and any(pc.any(pc.match_substring(x, "\n")).as_py() for x in texts):
+    texts = [column for i, column in enumerate(parsed.columns) if i not in types]
+    odd = (pc.is_in(pc.utf8_trim_whitespace(x), pa.array(["", *found.header])) for x in texts)
+    if all(parsed.column(i).null_count for i in types):
+        blank = (parsed.column(i).is_null() for i in types)
+        if pc.any(functools.reduce(pc.and_, [*odd, *blank])).as_py():
+            return None  # an empty row, or the header again
+    if quoted and any(pc.any(pc.match_substring(x, "\n")).as_py() for x in texts):
         return None  # perhaps a stray quote
     return parsed.columns
 

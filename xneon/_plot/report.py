@@ -44,9 +44,9 @@ _PAGE = """<!DOCTYPE html>
 <style>
 body {{ font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }}
 h2 {{ margin-top: 3rem; border-bottom: 2px solid #0072B2 }} h3 {{ margin-top: 2rem }} h4 {{ margin: 1.2rem 0 .3rem }}
-h2, h3, td, pre {{ overflow-wrap: anywhere }} a {{ color: #0072B2 }} img {{ max-width: 100% }}
-table {{ border-collapse: collapse; font-variant-numeric: tabular-nums }}
-th, td {{ padding: .15rem 1.4rem .15rem 0; border-bottom: 1px solid #e4e4e4; text-align: left }}
+h2, h3, pre {{ overflow-wrap: anywhere }} a {{ color: #0072B2 }} img {{ max-width: 100% }}
+table {{ display: block; overflow-x: auto; font-size: 14px; border-collapse: collapse; font-variant-numeric: tabular-nums }}
+th, td {{ padding: .15rem 1.1rem .15rem 0; white-space: nowrap; border-bottom: 1px solid #e4e4e4; text-align: left }}
 .number {{ text-align: right }} .bar {{ width: 14rem }} .bar div {{ height: .7rem; background: #D55E00 }}
 pre {{ white-space: pre-wrap; background: #f6f6f6; padding: .6rem; font-size: 12px }}
 .warning {{ border-left: 4px solid #D55E00; padding: .3rem .8rem; background: #fdf1e8 }}
@@ -116,9 +116,7 @@ def _grouped(files: Sequence[Path]) -> dict[str, list[combine.File]]:
                 or ds.attrs.get("neon_site", "")
             )
             title = ", ".join(
-                filter(
-                    None, map(str, (stream, ds.attrs.get("xneon_product", ""), f"{window} windows"))
-                )
+                filter(None, map(str, (stream, ds.attrs.get("xneon_product", ""), window)))
             )
             for number in itertools.count():
                 members = groups[title, tuple(names), number]

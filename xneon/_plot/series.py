@@ -64,6 +64,8 @@ def _samples(var: str, ds: xr.Dataset, ax: Axes) -> None:
                     label=test.replace("_", " "),
                 )
     ax.set_ylabel(style.label(array.attrs.get("long_name", var), array.attrs.get("units")))
+    for color, meaning in ((VERMILION, "fail"), (GREY, "not evaluated")) if rows else ():
+        ax.fill([], [], color=color, label=meaning)
     style.time_axis(ax)
     style.legend(ax)
     style.strips(ax, rows)

@@ -27,7 +27,7 @@ CYCLE = (BLUE, ORANGE, GREEN, PURPLE, SKY, VERMILION, INK)
 
 _BINS = 2000  # more than a page has dots across
 _MOST_PANELS = 36
-_STRIP = 0.052  # of the panel's height
+_STRIP = 0.04  # of the panel's height
 
 
 def plain(text: object) -> str:

@@ -122,5 +122,5 @@ def _fail_flat(
 
 def worst(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Fail outranks not evaluated, which outranks pass."""
-    failed = (first == FAIL) | (second == FAIL)
-    return np.where(failed, FAIL, np.minimum(first, second))
+    failed = ((first == FAIL) | (second == FAIL)).view(np.int8)
+    return np.maximum(np.minimum(first, second), 2 * failed - 1)

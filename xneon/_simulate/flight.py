@@ -32,6 +32,7 @@ def uvh(day: Day) -> xr.Dataset:
     )
     if day.with_faults:
         mirror = _lagging(mirror, temperature[::_RATE])
+        mirror[day.fault("mirror balance cycle", seconds[::_RATE], 15.1, 2)] = np.nan
         signal *= 0.93 - 0.09 * elapsed / _LENGTH
         day.faults += [
             "drifting lamp: the signal reads 7 % to 16 % low",

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import functools
+import operator
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -30,6 +33,17 @@ def numbers_in(attribute: object) -> list[float]:
     return [] if attribute is None else [float(x) for x in np.ravel(attribute)]  # type: ignore[call-overload]
 
 
+def is_marked(values: Any, marks: Sequence[object]) -> Any:
+    """Where `values` hold one of the marks of a missing value; None if there are no marks."""
+    numbers = [x for mark in marks for x in numbers_in(mark) if not np.isnan(x)]
+    if not numbers:
+        return None
+    # In a file of float32, -999.9 is not the float64 of that name.
+    with np.errstate(over="ignore"):
+        stored = np.unique(np.array(numbers, values.dtype if values.dtype.kind == "f" else float))
+    return functools.reduce(operator.or_, (values == mark for mark in stored))
+
+
 def masked(ds: xr.Dataset) -> xr.Dataset:
     """Missing values as NaN, where a reader has left their mark as an attribute."""
     changed = {}
@@ -37,10 +51,10 @@ def masked(ds: xr.Dataset) -> xr.Dataset:
         if variable.attrs.keys().isdisjoint(MISSING_MARKS) or variable.dtype.kind not in "iuf":
             continue
         attrs = dict(variable.attrs)
-        marks = [x for key in MISSING_MARKS for x in numbers_in(attrs.pop(key, None))]
-        if variable.dtype.kind == "f":
-            marks = list(np.array(marks, variable.dtype))
-        data = variable.where(~np.isin(variable.data, marks)).data
+        missing = is_marked(
+            variable.data, [attrs.pop(key) for key in MISSING_MARKS if key in attrs]
+        )
+        data = variable.data if missing is None else np.where(missing, np.nan, variable.data)
         changed[name] = xr.Variable(variable.dims, data, attrs, variable.encoding)
     return ds.assign(changed) if changed else ds
 

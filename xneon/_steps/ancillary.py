@@ -17,6 +17,7 @@ from . import lookup
 
 INDIVIDUAL, SYSTEMATIC = KINDS = ("uncertainty", "systematic_uncertainty")
 SOURCES = "xneon_sources"  # on an uncertainty: the sources whose parts add up to it
+_TEST_ORDER = ("null", "gap", "range", "step", "persistence", "spike", "flow", "heater")
 _ROLE = r"(qf_\w+|(?:systematic_)?uncertainty(?:_from_\w+)?)"
 
 
@@ -32,7 +33,7 @@ def find(ds: xr.Dataset, name: str) -> dict[str, str]:
     """
     usual = re.compile(f"{re.escape(name)}_{_ROLE}")
     found = {m[1]: m[0] for other in ds.variables if (m := usual.fullmatch(str(other)))}
-    for other in linked(ds.variables[name]):
+    for other in linked(ds.variables[name]) if name in ds.variables else ():
         renamed = re.search(f"(?<!_expanded)_{_ROLE}$", other)
         if renamed and other in ds.variables and other not in found.values():
             found[renamed[1]] = other
@@ -48,7 +49,7 @@ def flags(ds: xr.Dataset, name: str) -> dict[str, xr.Variable]:
             if flag.dtype.kind == "f":  # where() and reindex() leave NaN in the slots they empty
                 flag = flag.fillna(empty_slot(role))
             found[role[3:]] = flag.astype(np.int8, copy=False)
-    return found
+    return {test: found[test] for test in [*_TEST_ORDER, *sorted(found)] if test in found}
 
 
 def empty_slot(role: str) -> int:
@@ -87,15 +88,28 @@ def attach(
     """Add or replace ancillaries of `name`, and remove those with the roles `drop`."""
     current = find(ds, name)
     old = {current[role] for role in {*parts, *drop} & current.keys()}
+    links = [x for x in [*linked(ds.variables[name]), *current.values()] if x not in old]
+    return _with_family(ds, name, ds.variables[name], links, parts, old)
+
+
+def _with_family(
+    ds: xr.Dataset,
+    name: str,
+    parent: xr.Variable,
+    links: Iterable[str],
+    parts: Mapping[str, xr.Variable],
+    old: set[str],
+) -> xr.Dataset:
     new = {f"{name}_{role}": part for role, part in parts.items()}
-    ds = _release(ds, name, (old | new.keys()) & ds.variables.keys())
-    parent = ds.variables[name].copy(deep=False)
-    links = [each for each in [*linked(parent), *current.values()] if each not in old]
-    parent.attrs["ancillary_variables"] = " ".join(dict.fromkeys([*links, *new]))
-    if not parent.attrs["ancillary_variables"]:
-        del parent.attrs["ancillary_variables"]
-    kept = {each for other, v in ds.variables.items() if other != name for each in linked(v)}
-    return ds.drop_vars(old - kept - new.keys()).assign({name: parent, **new})
+    if changing := (old | new.keys()) & ds.variables.keys():
+        ds = _release(ds, name, changing)
+        kept = {each for other, v in ds.variables.items() if other != name for each in linked(v)}
+        ds = ds.drop_vars(old - kept - new.keys())
+    parent = parent.copy(deep=False)
+    parent.attrs.pop("ancillary_variables", None)
+    if every := dict.fromkeys([*links, *new]):
+        parent.attrs["ancillary_variables"] = " ".join(every)
+    return ds.assign({name: parent, **new})
 
 
 def _release(ds: xr.Dataset, owner: str, changing: set) -> xr.Dataset:
@@ -120,10 +134,7 @@ def create(
             f"name={name!r} cannot name a result. "
             "Choose a word without spaces or slashes that is not a coordinate."
         )
-    if name in ds.variables:
-        ds = attach(ds, name, {}, drop=find(ds, name))
-    ds = ds.assign({name: variable})
-    return attach(ds, name, parts, drop=find(ds, name))
+    return _with_family(ds, name, variable, [], parts, set(find(ds, name).values()))
 
 
 def described(variable: xr.Variable, **attrs: object) -> xr.Variable:

@@ -71,10 +71,11 @@ def brought(
     ds: xr.Dataset, source: str, name: str, only: Collection[str] | None = None
 ) -> dict[str, xr.Variable]:
     """The flags of `source`, on the time axis of `name`."""
+    array, target = ds[source], ds[name]
     return {
         test: resample.onto(
-            ds.assign(_flag=flag)["_flag"],
-            ds[name],
+            array.copy(deep=False, data=flag.set_dims(array.sizes).data),
+            target,
             fill=ancillary.empty_slot(f"qf_{test}"),
         )
         for test, flag in ancillary.flags(ds, source).items()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -27,6 +27,7 @@ class Placement:
     sources: np.ndarray
     slots: np.ndarray
     size: int
+    _cuts: dict[int, list] = field(default_factory=dict)  # every variable needs the same ones
 
     @classmethod
     def on_grid(cls, times: np.ndarray, grid: Axis, last: bool = False) -> Placement:
@@ -46,18 +47,26 @@ class Placement:
         """Move variables together: the first one's missing values decide which sample stands."""
 
         def plan(borders: Sequence[int]) -> list[Piece]:
-            count, pieces = len(borders) - 1, []
-            for first, stop in stretches([self.size * i // count for i in range(count + 1)]):
-                mine = slice(*np.searchsorted(self.slots, [first, stop]))
-                sources, places = self.sources[mine], self.slots[mine]
-                low, high = (sources.min(), sources.max() + 1) if sources.size else (0, 0)
-                if low or first:
-                    sources, places = sources - low, places - first
-                move = partial(_place, sources, places, stop - first, fills, dtypes)
-                pieces.append(Piece(int(low), int(high), stop - first, move))
-            return pieces
+            return [
+                Piece(low, high, size, partial(_place, choice, size, fills, dtypes))
+                for low, high, size, choice in self._cut(len(borders) - 1)
+            ]
 
         return apply(plan, family, dim, dtypes)
+
+    def _cut(self, count: int) -> list[tuple[int, int, int, tuple[np.ndarray, ...]]]:
+        """For each of `count` pieces: what it reads, its size, and how it chooses its samples."""
+        if count not in self._cuts:
+            self._cuts[count] = []
+            for first, stop in stretches([self.size * i // count for i in range(count + 1)]):
+                mine = slice(*np.searchsorted(self.slots, [first, stop]))
+                sources, places = self.sources[mine], self.slots[mine] - first
+                low, high = (int(sources.min()), int(sources.max()) + 1) if sources.size else (0, 0)
+                choice: tuple[np.ndarray, ...] = (sources - low, places)
+                if (places[1:] != places[:-1]).all():  # no slot has a choice to make
+                    choice = (slots.pick(np.ones(high - low, bool), *choice, stop - first),)
+                self._cuts[count].append((low, high, stop - first, choice))
+        return self._cuts[count]
 
 
 def in_order(times: np.ndarray, start: int, end: int) -> np.ndarray:
@@ -69,14 +78,10 @@ def in_order(times: np.ndarray, start: int, end: int) -> np.ndarray:
 
 
 def _place(
-    sources: np.ndarray,
-    places: np.ndarray,
-    size: int,
-    fills: Sequence,
-    dtypes: Sequence,
-    *family: Any,
+    choice: Sequence[np.ndarray], size: int, fills: Sequence, dtypes: Sequence, *family: Any
 ) -> list[np.ndarray]:
-    picks = slots.pick(~pd.isna(family[0]), sources, places, size)
+    """`choice` is the picks themselves, or the sources and their slots."""
+    picks = choice[0] if len(choice) == 1 else slots.pick(~pd.isna(family[0]), *choice, size)
     return [slots.take(x, picks, *rest) for x, *rest in zip(family, fills, dtypes, strict=True)]
 
 

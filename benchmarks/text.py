@@ -1,0 +1,63 @@
+"""Opening a clean CSV of simulated readings, against pandas."""
+
+import tempfile
+from pathlib import Path
+
+import measure  # isort: skip
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
+
+import xneon
+
+OPEN = "import sys, xneon; xneon.open_l0(sys.argv[1])"
+
+
+def write(path, rows):
+    rng = np.random.default_rng(0)
+    columns = {"time": np.datetime64("2020-01-01", "s") + np.arange(rows)}
+    columns |= {name: rng.normal(20, 5, rows).round(3) for name in ("t", "rh", "dew_point")}
+    csv.write_csv(pa.table(columns), path, csv.WriteOptions(quoting_style="none"))
+    return path
+
+
+def memory(path):
+    """In a process of its own, so that this one's peak does not count."""
+    starter = "import measure, sys; open(sys.argv[1], 'w').write(str(measure.run(sys.argv[2:])[1]))"
+    note = path.with_suffix(".peak")
+    measure.run(
+        [
+            "-c",
+            f"import sys; sys.path.insert(0, {str(Path(__file__).parent)!r}); {starter}",
+            note,
+            "-c",
+            OPEN,
+            path,
+        ]
+    )
+    return float(note.read_text())
+
+
+if __name__ == "__main__":
+    pa.set_cpu_count(1)
+    with tempfile.TemporaryDirectory() as folder:
+        tiny, one, ten = (write(Path(folder, f"{n}.csv"), n) for n in (10, 10**6, 10**7))
+        ours = measure.seconds(lambda: xneon.open_l0(one))
+        baseline = measure.seconds(lambda: pd.read_csv(one, parse_dates=["time"]))
+        measure.show("a million rows / pandas.read_csv", ours, baseline, 1)
+        measure.show(
+            "ten million rows / a million, time",
+            measure.seconds(lambda: xneon.open_l0(ten), 3),
+            ours,
+            12,
+        )
+        idle = memory(tiny)
+        measure.show(
+            "ten million rows / a million, added memory",
+            memory(ten) - idle,
+            memory(one) - idle,
+            12,
+            unit="MB",
+        )
