@@ -13,7 +13,7 @@ import xarray as xr
 
 from .. import _clock, _units
 from .._errors import XneonError, check_choice
-from .._steps import aircraft, ancillary, lookup, timeline
+from .._steps import aircraft, ancillary, timeline
 from .._version import NETCDF_FORMAT, __version__
 from . import paths, raf_out
 from .l0 import ORIGINAL_UNITS
@@ -22,6 +22,12 @@ from .netcdf_in import FORMAT_ATTRIBUTE, LOCK
 _TICKS = {"seconds": _clock.SECOND, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
 _SMALLEST_COMPRESSED = 4096  # values; below this, HDF5's chunk index outweighs the gain
 _CHUNK = 2**18
+_IMPLIED: dict[Any, dict[str, str]] = {
+    "degrees_north": {"standard_name": "latitude"},
+    "degrees_east": {"standard_name": "longitude"},
+    **{name: {"positive": "up"} for name in ("altitude", "height")},
+    **{units: {"units_metadata": "temperature: unknown"} for units in ("degC", "degF", "K")},
+}
 
 
 def to_netcdf(ds: xr.Dataset, path: paths.PathLike, layout: str = "cf") -> Path:
@@ -144,30 +150,35 @@ def _cf_variable(ds: xr.Dataset, name: Hashable, is_bounds: bool) -> xr.Variable
     variable = ds.variables[name]
     attrs = {k: v for k, v in variable.attrs.items() if k != "actual_range"}
     data, encoding = variable.data, _encoding(variable)
+    if variable.dtype.kind not in "Mm":
+        attrs = _with_cf_units(attrs)
     if not is_bounds and "standard_name" not in attrs:
         attrs.setdefault("long_name", str(name))
     if links := [each for each in ancillary.linked(variable) if each in ds.variables]:
         attrs["ancillary_variables"] = " ".join(links)
     else:
         attrs.pop("ancillary_variables", None)
-    if "units" in attrs and variable.dtype.kind not in "Mm":
-        stated = str(attrs.pop("units"))
-        if lookup.has_units(variable) and (_units.parses(stated) or "since" in stated):
-            attrs["units"] = _units.canonical(stated)
-        elif lookup.has_units(variable):
-            attrs.setdefault(ORIGINAL_UNITS, stated)
-        if _units.is_temperature(stated):
-            attrs.setdefault("units_metadata", "temperature: unknown")
     if "flag_values" in attrs and variable.dtype.kind == "f" and "_qf_" in str(name):
         role = "qf_" + str(name).rpartition("_qf_")[2]
-        data = (
-            variable.fillna(1 if role == "qf_final" else ancillary.empty_slot(role))
-            .astype(np.int8)
-            .data
-        )
+        empty = 1 if role == "qf_final" else ancillary.empty_slot(role)
+        data = variable.fillna(empty).astype(np.int8).data
     for key in attrs.keys() & {"flag_values", "valid_range", "valid_min", "valid_max"}:
         if data.dtype.kind in "iuf":
             attrs[key] = np.array(aircraft.numbers_in(attrs[key])).astype(data.dtype).squeeze()[()]
     if name in ds.indexes or is_bounds:
         encoding["_FillValue"] = None
+    if name in ds.indexes and variable.dtype.kind in "OUT":
+        # CF keeps a coordinate variable for numbers, but allows labels spelt out in characters.
+        data, encoding = np.asarray(data).astype(str), {"dtype": "S1"}
     return xr.Variable(variable.dims, data, attrs, encoding)
+
+
+def _with_cf_units(attrs: dict[Any, Any]) -> dict[Any, Any]:
+    """Units as UDUNITS spells them, and what CF wants beside some. Others keep another name."""
+    stated = str(attrs.pop("units", "")).strip()
+    if stated and (_units.parses(stated) or "since" in stated):
+        attrs["units"] = _units.canonical(stated)
+    elif stated not in ("", "?"):
+        attrs.setdefault(ORIGINAL_UNITS, stated)
+    attrs = _IMPLIED.get(attrs.get("units"), {}) | attrs
+    return _IMPLIED.get(attrs.get("standard_name"), {}) | attrs

@@ -1,0 +1,97 @@
+"""Small datasets and assertions that many tests share."""
+
+import contextlib
+import subprocess
+import sys
+import tomllib
+import warnings
+
+import dask
+import numpy as np
+import xarray as xr
+
+import xneon
+from xneon._recipe import shipped
+
+START = np.datetime64("2020-01-01", "ns")
+TESTS = ("null", "gap", "range", "step", "persistence", "spike")
+# NEON's certificate 122595, with the uncertainties of its field DAS.
+PRT = xneon.Calibration(
+    [-242.960508558884299, 2.316837254350991, 0.001146102807026],
+    *("ohm", "degC", 0.0143, 0.0141, 0.000196, 0.000195, 0.0067),
+)
+XNEON = [sys.executable, "-m", "xneon"]
+
+
+def at(seconds):
+    return START + np.rint(np.asarray(seconds, float) * 1e9).astype("m8[ns]")
+
+
+def series(seconds=None, **variables):
+    """A Dataset at 1 Hz, or at these seconds. A variable is values in °C, or (values, units)."""
+    pairs = {k: v if isinstance(v, tuple) else (v, "degC") for k, v in variables.items()}
+    arrays = {
+        k: ("time", np.asarray(v, float), {"units": u} if u else {}) for k, (v, u) in pairs.items()
+    }
+    size = len(next(iter(arrays.values()))[1])
+    return xr.Dataset(arrays, {"time": at(np.arange(size) if seconds is None else seconds)})
+
+
+def recipe(product, conventions="atbd", **changes):
+    return tomllib.loads(shipped.text(product, conventions)) | changes
+
+
+def step(content, name):
+    return next(table for table in content["steps"] if table["step"] == name)
+
+
+def assert_same(actual, expected, tolerance=1e-12):
+    """Flags and counts exactly, and floats to `tolerance`."""
+    assert set(actual.variables) == set(expected.variables)
+    actual = actual.compute()
+    for name, wanted in expected.variables.items():
+        found = actual.variables[name].transpose(*wanted.dims)
+        if wanted.dtype.kind == "f":
+            np.testing.assert_allclose(found, wanted, tolerance, tolerance, err_msg=name)
+        else:
+            assert found.dtype.kind == wanted.dtype.kind, name
+            np.testing.assert_array_equal(found, wanted, err_msg=name)
+
+
+def no_compute():
+    def refuse(*args, **kwargs):
+        raise AssertionError("a dask array was computed")
+
+    return dask.config.set(scheduler=refuse)
+
+
+@contextlib.contextmanager
+def quietly():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", xneon.XneonWarning)
+        yield
+
+
+def assert_cf(path):
+    """No finding of high or medium priority, and no check that crashed."""
+    from compliance_checker.base import BaseCheck
+    from compliance_checker.suite import CheckSuite
+
+    suite = CheckSuite()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        suite.load_all_available_checkers()
+        with suite.load_dataset(str(path)) as ds:
+            results, errors = suite.run_all(ds, ["cf:1.11"], skip_checks=[])["cf:1.11"]
+    assert errors == {}
+    assert len(results) > 10
+    failed = [x for x in results if x.weight >= BaseCheck.MEDIUM and x.value[0] < x.value[1]]
+    assert [(x.name, x.msgs) for x in failed] == []
+
+
+def cli(*arguments, **options):
+    result = subprocess.run(
+        [*XNEON, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+    assert "Traceback" not in result.stderr, result.stderr
+    return result
