@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 import xneon
-from xneon._recipe import shipped
+from xneon import _shipped
 
 START = np.datetime64("2020-01-01", "ns")
 TESTS = ("null", "gap", "range", "step", "persistence", "spike")
@@ -38,7 +38,7 @@ def series(seconds=None, **variables):
 
 
 def recipe(product, conventions="atbd", **changes):
-    return tomllib.loads(shipped.text(product, conventions)) | changes
+    return tomllib.loads(_shipped.text(product, conventions)) | changes
 
 
 def step(content, name):

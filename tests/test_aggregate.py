@@ -9,7 +9,10 @@ from support import at, series
 
 import xneon
 
-TESTS = "null gap range step persistence spike flow heater sensor_error review suspect_cal valid_cal radiation".split()  # noqa: SIM905
+TESTS = [
+    *("null", "gap", "range", "step", "persistence", "spike", "flow", "heater"),
+    *("sensor_error", "review", "suspect_cal", "valid_cal", "radiation"),
+]
 
 
 def with_flags(values, **flags):

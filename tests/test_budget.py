@@ -29,7 +29,11 @@ def humidity(name):
     ds = series(t=[20, 21, -5, -6, 3], rh=([50, 52, 90, 80, 30], "%"))
     ds = ds.neon.assign_uncertainty("t", Calibration(u_a1=0.1, u_a3=0.095))
     ds = ds.neon.assign_uncertainty("rh", Calibration(u_a1=1.2, u_a3=1.1))
-    return ds.neon.dew_point("t", "rh", "x") if name == "dew" else ds.rename({x: x.replace("rh", "x") for x in ds})
+    return (
+        ds.neon.dew_point("t", "rh", "x")
+        if name == "dew"
+        else ds.rename({x: x.replace("rh", "x") for x in ds})
+    )
 
 
 @pytest.mark.parametrize(

@@ -11,22 +11,39 @@ import xneon
 
 def test_version_and_help():
     assert cli("--version").stdout == f"xneon {xneon.__version__}\n"
-    assert all(x in cli("--help").stdout for x in ("demo", "simulate", "init", "process", "conformity", "report"))
+    assert all(
+        x in cli("--help").stdout
+        for x in ("demo", "simulate", "init", "process", "conformity", "report")
+    )
 
 
 def test_init_gives_neons_variant():
-    steps = {x["step"]: x for x in tomllib.loads(cli("init", "traats", "--conventions", "neon").stdout)["steps"]}
+    steps = {
+        x["step"]: x
+        for x in tomllib.loads(cli("init", "traats", "--conventions", "neon").stdout)["steps"]
+    }
     assert (steps["fuse_traats"]["correlation"], steps["flag_heater"]["cool_down"]) == (1, "224s")
     assert steps["flag_flow"]["wind_statistic"] == "mean"
 
 
 def test_the_demo_makes_every_file_that_it_names(tmp_path):
     result = cli("demo", cwd=tmp_path)
-    assert (result.returncode, result.stderr.replace("Matplotlib is building the font cache; this may take a moment.\n", "")) == (0, "")
+    assert (
+        result.returncode,
+        result.stderr.replace(
+            "Matplotlib is building the font cache; this may take a moment.\n", ""
+        ),
+    ) == (0, "")
     named = [tmp_path / word for word in result.stdout.split() if word.startswith("xneon-demo")]
     assert {path.suffix for path in named} == {".nc", ".png", ".html"}
     assert all(path.stat().st_size > 1000 for path in named)
-    assert {path.parent.name for path in tmp_path.glob("*/*/l0")} == {"traats", "humidity", "buoy", "uvh", "conformity"}
+    assert {path.parent.name for path in tmp_path.glob("*/*/l0")} == {
+        "traats",
+        "humidity",
+        "buoy",
+        "uvh",
+        "conformity",
+    }
     assert all("Simulated" in xr.load_dataset(path).title for path in tmp_path.glob("*/*/l1/*.nc"))
 
 
@@ -59,7 +76,12 @@ def test_a_bar_on_a_terminal_and_lines_in_a_log(tmp_path):
     assert "process 1/1 SIMU_buoy_2024-06 written" in logged.stderr
     assert logged.stdout.endswith("2 written, 0 skipped as current, 0 failed.\n")
     ours, theirs = os.openpty()
-    with subprocess.Popen([*XNEON, *arguments], stdout=subprocess.DEVNULL, stderr=theirs, env=os.environ | {"TERM": "xterm"}):
+    with subprocess.Popen(
+        [*XNEON, *arguments],
+        stdout=subprocess.DEVNULL,
+        stderr=theirs,
+        env=os.environ | {"TERM": "xterm"},
+    ):
         os.close(theirs)
         shown = b""
         with pytest.raises(OSError):  # the end of the output

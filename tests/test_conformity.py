@@ -14,9 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import assert_cf, assert_same, cli, no_compute, series
 
 import xneon
-from xneon import Component
-from xneon._io import bench
-from xneon._recipe import shipped
+from xneon import Component, _shipped
+from xneon._recipe.budget import assess as assess_files
 from xneon._science import conformity, monte_carlo
 
 DIVISORS = {"uniform": 3**0.5, "arcsine": 2**0.5, "triangular": 6**0.5, "normal": 2}
@@ -30,12 +29,12 @@ def assess(errors, components=(), max_error=4, *more, units="%", **options):
 
 @pytest.fixture
 def budget(tmp_path):
-    (path := tmp_path / "budget.toml").write_text(shipped.text("conformity"), "utf-8")
+    (path := tmp_path / "budget.toml").write_text(_shipped.text("conformity"), "utf-8")
     return path
 
 
 def test_the_papers_figures_to_their_last_digit(data, budget):
-    result = bench.assess(data / "other/hmp155a_calibration_errors.csv", budget)
+    result = assess_files(data / "other/hmp155a_calibration_errors.csv", budget)
     forward = result.sel(stroke="forward")
     assert_array_equal(forward.type_a.round(4), [0.0175, 0.0113, 0.0069, 0.0183, 0.0121])
     assert_array_equal(
@@ -282,7 +281,7 @@ def test_readings_as_a_spreadsheet_saves_them(tmp_path, budget):
         "utf-16",
     )
     assert_same(
-        bench.assess(tmp_path / "saved.csv", budget), bench.assess(tmp_path / "plain.csv", budget)
+        assess_files(tmp_path / "saved.csv", budget), assess_files(tmp_path / "plain.csv", budget)
     )
 
 
@@ -291,4 +290,4 @@ def test_readings_of_two_sensors_are_not_pooled(tmp_path, budget):
         "probe,point,reading,error\na,30,1,1\na,30,2,2\nb,30,1,3\nb,30,2,4\n"
     )
     with pytest.raises(xneon.FileError, match=r"data row 3.*\[columns\]"):
-        bench.assess(tmp_path / "two.csv", budget)
+        assess_files(tmp_path / "two.csv", budget)

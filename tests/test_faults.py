@@ -14,8 +14,8 @@ import xarray as xr
 from support import XNEON, assert_same, cli, quietly
 
 import xneon
+from xneon import _shipped
 from xneon._archive import manifest
-from xneon._recipe import shipped
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 DAYS = 8
@@ -26,13 +26,16 @@ def source(tmp_path_factory):
     """A recipe of daily periods, its inputs, and the outputs of an untroubled run."""
     folder = tmp_path_factory.mktemp("archive")
     assert cli("simulate", "humidity", folder, "--days", DAYS).returncode == 0
-    (folder / "recipe.toml").write_text(shipped.text("humidity").replace('"month"', '"day"'))
+    (folder / "recipe.toml").write_text(_shipped.text("humidity").replace('"month"', '"day"'))
     xneon.reprocess(folder / "recipe.toml", folder / "l0", folder / "l1")
     return folder
 
 
 def command(source, output, *more, inputs=None):
-    return [str(x) for x in ("process", source / "recipe.toml", inputs or source / "l0", "-o", output, *more)]
+    return [
+        str(x)
+        for x in ("process", source / "recipe.toml", inputs or source / "l0", "-o", output, *more)
+    ]
 
 
 def assert_whole(source, output, count=2 * DAYS):
@@ -66,7 +69,9 @@ def started(*arguments):
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with psutil.Popen(arguments, start_new_session=True, preexec_fn=with_ctrl_c, **pipes) as process:
+    with psutil.Popen(
+        arguments, start_new_session=True, preexec_fn=with_ctrl_c, **pipes
+    ) as process:
         try:
             yield process
         finally:
@@ -86,7 +91,9 @@ def test_a_corrupt_file_is_an_outage_until_it_is_mended(source, tmp_path, damage
     bad = tmp_path / "l0/simulated_humidity_2024-06-04.nc"
     good = bad.read_bytes()
     third = len(good) // 3
-    bad.write_bytes(good[:third] if damage == "truncated" else good[:third] + bytes(999) + good[third + 999 :])
+    bad.write_bytes(
+        good[:third] if damage == "truncated" else good[:third] + bytes(999) + good[third + 999 :]
+    )
     result = cli(*command(source, tmp_path / "l1", "--json", inputs=tmp_path / "l0"))
     summary = json.loads(result.stdout)
     assert (result.returncode, len(summary["written"])) == (1, 2 * DAYS)
@@ -98,7 +105,11 @@ def test_a_corrupt_file_is_an_outage_until_it_is_mended(source, tmp_path, damage
 
     bad.write_bytes(good)
     redone = xneon.reprocess(source / "recipe.toml", tmp_path / "l0", tmp_path / "l1").written
-    assert {path.name.split("_")[2] for path in redone} == {"2024-06-03", "2024-06-04", "2024-06-05"}
+    assert {path.name.split("_")[2] for path in redone} == {
+        "2024-06-03",
+        "2024-06-04",
+        "2024-06-05",
+    }
     assert_whole(source, tmp_path / "l1")
 
 
@@ -118,13 +129,22 @@ def test_a_killed_workers_task_is_retried(source, tmp_path):
     assert not list(tmp_path.glob(".*partial"))
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM] if os.name == "posix" else [])
+@pytest.mark.parametrize(
+    "number", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM] if os.name == "posix" else []
+)
 def test_an_ended_run_leaves_no_process_and_no_partial_output(source, tmp_path, number):
     with started(*XNEON, *command(source, tmp_path, "--workers", 2)) as run:
         mid_write(tmp_path)
         children = run.children(recursive=True)
-        listening = [x.laddr.ip for p in (run, *children) for x in p.net_connections() if x.status == "LISTEN"]
-        (os.killpg if number == signal.SIGINT else os.kill)(run.pid, number)  # Ctrl-C reaches the group
+        listening = [
+            x.laddr.ip
+            for p in (run, *children)
+            for x in p.net_connections()
+            if x.status == "LISTEN"
+        ]
+        (os.killpg if number == signal.SIGINT else os.kill)(
+            run.pid, number
+        )  # Ctrl-C reaches the group
         _, errors = run.communicate(timeout=60)
         wait_for(lambda: not alive(children), 20)
     assert (len(children) >= 2, set(listening)) == (True, {"127.0.0.1"})
@@ -161,14 +181,35 @@ def test_a_second_run_on_the_folder_is_turned_away(source, tmp_path):
 def test_a_damaged_manifest_costs_only_time(source, tmp_path):
     (tmp_path / "xneon-manifest.json").write_text('{"format": 1, "periods": {"a": 3')
     with pytest.warns(xneon.XneonWarning, match="is damaged"):
-        assert len(xneon.reprocess(source / "recipe.toml", source / "l0", tmp_path, end="2024-06-02").written) == 2
+        assert (
+            len(
+                xneon.reprocess(
+                    source / "recipe.toml", source / "l0", tmp_path, end="2024-06-02"
+                ).written
+            )
+            == 2
+        )
 
 
 def test_a_scheduler_and_a_worker_of_ones_own(source, tmp_path):
     dask, note = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
-    common = ["--host", "127.0.0.1", "--scheduler-file", str(note), "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with started(*dask, "scheduler", "--port", "0", *common), started(*dask, "worker", "--nthreads", "2", "--no-nanny", *common):
+    common = [
+        "--host",
+        "127.0.0.1",
+        "--scheduler-file",
+        str(note),
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
+    with (
+        started(*dask, "scheduler", "--port", "0", *common),
+        started(*dask, "worker", "--nthreads", "2", "--no-nanny", *common),
+    ):
         wait_for(lambda: note.exists() and note.read_text().endswith("}"))
         address = json.loads(note.read_text())["address"]
-        assert cli(*command(source, tmp_path / "l1", "--scheduler", address), timeout=120).returncode == 0
+        assert (
+            cli(*command(source, tmp_path / "l1", "--scheduler", address), timeout=120).returncode
+            == 0
+        )
     assert_whole(source, tmp_path / "l1")

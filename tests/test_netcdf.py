@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import at, no_compute, series
 
 import xneon
+from xneon._io import netcdf_store
 
 
 def write(path, variables, kind="NETCDF4", unlimited=False, **attrs):
@@ -94,7 +95,7 @@ def test_base_time_and_time_offset_alone(tmp_path):
 def test_an_undecodable_epoch_is_named_and_can_be_supplied(tmp_path):
     path = write(
         tmp_path / "a.nc",
-        {"Time": (TIME[0], {"units": "seconds since take-off"}), "x": TIME[:1] + ({},)},
+        {"Time": (TIME[0], {"units": "seconds since take-off"}), "x": (TIME[0], {})},
     )
     with pytest.raises(xneon.FileError, match=r"a.nc.*'seconds since take-off'.*units=\{'time'"):
         xneon.open_l0(path)
@@ -110,7 +111,10 @@ def test_an_undecodable_epoch_is_named_and_can_be_supplied(tmp_path):
 def test_a_truncated_file_is_named(tmp_path, kind, unlimited):
     path = write(
         tmp_path / "a.nc",
-        {"time": TIME, "b": (np.ones(3, "i1"), {}), "x": ([1, 2, 3.1], {})}, kind, unlimited)
+        {"time": TIME, "b": (np.ones(3, "i1"), {}), "x": ([1, 2, 3.1], {})},
+        kind,
+        unlimited,
+    )
     whole = path.read_bytes()
     if kind != "NETCDF4":  # without the library's padding
         path.write_bytes(whole := whole[: whole.index(np.array(3.1, ">f8").tobytes()) + 8])
@@ -260,3 +264,14 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
         broken.neon.to_netcdf(path)
     assert list(tmp_path.iterdir()) == [path]
     assert_array_equal(xneon.open_l0(path).x, [1, 2])
+
+
+@pytest.mark.parametrize("layout", ["cf", "raf"])
+def test_lazy_values_are_written_in_slabs(tmp_path, monkeypatch, layout):
+    monkeypatch.setattr(netcdf_store, "SLAB_BYTES", 1000)
+    values = np.where(np.arange(301) % 7, np.arange(301), np.nan)
+    ds = series(x=values).neon.flag("x", xneon.Thresholds(step=1))
+    ds = ds.assign(height=3.0, pair=("side", [1.0, 2.0]))
+    whole = ds.neon.to_netcdf(tmp_path / "whole.nc", layout=layout)
+    lazy = ds.chunk(time=40).neon.to_netcdf(tmp_path / "lazy.nc", layout=layout)
+    xr.testing.assert_identical(*(xr.load_dataset(x, decode_cf=False) for x in (lazy, whole)))

@@ -230,12 +230,14 @@ def test_cf_xarray_finds_axes_bounds_flags_and_ancillaries(tmp_path):
 def test_importing_is_light_and_leaves_pint_alone(imports):
     script = f"""if True:
         import sys, {imports}
-        assert not sys.modules.keys() & {{"numba", "pint", "pydantic", "matplotlib", "distributed", "cf_xarray"}}
+        heavy = {{"numba", "pint", "pydantic", "matplotlib", "distributed", "cf_xarray"}}
+        assert not sys.modules.keys() & heavy
         import pint
         registry = pint.get_application_registry().get()
         xneon.simulate("uvh").neon.correct_uvh().neon.vapor_pressure("DPXC")
         assert xneon.Thresholds(range=("0 m", "1 km")) and hasattr(xarray.Dataset(), "neon")
-        assert pint.get_application_registry().get() is registry and "cf_xarray.units" not in sys.modules
+        assert pint.get_application_registry().get() is registry
+        assert "cf_xarray.units" not in sys.modules
     """
     assert (
         subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", script]).returncode == 0

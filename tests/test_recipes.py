@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from support import assert_cf, assert_same, no_compute, recipe, series, step
 
 import xneon
-from xneon._recipe import shipped
+from xneon import _shipped
 
 
 @pytest.fixture(scope="module")
@@ -111,7 +111,7 @@ def test_a_recipe_for_another_rate_says_so():
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_recipe_saved_by_notepad(tmp_path, encoding):
     (tmp_path / "recipe.toml").write_bytes(
-        shipped.text("buoy").replace("degC", "°C").replace("\n", "\r\n").encode(encoding)
+        _shipped.text("buoy").replace("degC", "°C").replace("\n", "\r\n").encode(encoding)
     )
     l0 = xneon.simulate("buoy", 0.1)
     assert_same(l0.neon.process(tmp_path / "recipe.toml")["1min"], l0.neon.process("buoy")["1min"])

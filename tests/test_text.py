@@ -102,8 +102,12 @@ def test_names_take_the_letter_case_that_you_ask_for(tmp_path):
 def test_toa5(tmp_path):
     ds = read(
         tmp_path,
-        '"TOA5","Mast","CR1000","123","CR1000.Std.32","CPU:a.CR1","5","Sec"\r\n"TIMESTAMP","RECORD","T(1)","RH"\r\n'
-        '"TS","RN","Deg C","%"\r\n"","","Smp","Smp"\r\n"2020-01-01 23:59:59.5",0,"NAN",50\r\n"2020-01-01 24:00:00",1,2.5,-9999\r\n',
+        '"TOA5","Mast","CR1000","123","CR1000.Std.32","CPU:a.CR1","5","Sec"\r\n'
+        '"TIMESTAMP","RECORD","T(1)","RH"\r\n'
+        '"TS","RN","Deg C","%"\r\n'
+        '"","","Smp","Smp"\r\n'
+        '"2020-01-01 23:59:59.5",0,"NAN",50\r\n'
+        '"2020-01-01 24:00:00",1,2.5,-9999\r\n',
         missing_values=-9999,
     )
     assert_array_equal(ds.time, np.array(["2020-01-01T23:59:59.5", "2020-01-02"], "M8[ns]"))

@@ -477,7 +477,7 @@ class NeonAccessor:
         the readings along `dim`. With ``errors=True``, `var` holds the sensor less the standard.
         `by` names dimensions, such as the sensors, whose entries each get a fit of their own.
         """
-        from ._steps.conformity import fit_calibration
+        from ._steps.fit import fit_calibration
 
         return fit_calibration(
             self._plain, var, dim, standard, components, correlations, degree, errors, by

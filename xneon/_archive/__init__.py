@@ -5,8 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import os
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -47,16 +46,12 @@ def reprocess(
             stack.enter_context(manifest.locked(folder))
         stack.enter_context(pool)
         record = manifest.Manifest(folder)
-        aside = {*record.files(), *recipe.files}
-        names = [
-            str(x)
-            for x in map(Path.resolve, files)
-            if x not in aside and not x.is_relative_to(folder / "portal")
-        ]
+        aside, tables = {*record.files(), *recipe.files}, folder / "portal"
+        resolved = map(Path.resolve, files)
+        names = [str(x) for x in resolved if x not in aside and not x.is_relative_to(tables)]
         entries = _indexed(recipe, names, folder, pool, dry_run, progress)
-        todo = _triaged(
-            _planned(recipe, entries, folder, times, portal, summary), record, force, summary
-        )
+        tasks = _planned(recipe, entries, folder, times, portal, summary)
+        todo = _triaged(tasks, record, force, summary)
         if dry_run:
             summary.planned = [path for task in todo for path in task.outputs.values()]
         else:
@@ -90,33 +85,26 @@ def _indexed(
 ) -> list[Entry]:
     scanner, cache = index.Scanner.for_recipe(recipe), folder / manifest.STATE / "index.json"
     known, stats = index.load(cache, scanner), {name: index.stat_of(Path(name)) for name in names}
-    new = [
-        name
-        for name in names
-        if name not in known or known[name].stat != stats[name] or known[name].error
-    ]
-    count = math.ceil(len(new) / _SCAN_BATCH)
+    new = [x for x in names if x not in known or known[x].stat != stats[x] or known[x].error]
+    count, size = math.ceil(len(new) / _SCAN_BATCH), sum(sum(stats[x][:1]) for x in new)
     batches = [new[i::count] for i in range(count)]
-    for done, (batch, found) in enumerate(
-        pool.map(scanner, batches, sum(sum(stats[x][:1]) for x in new)), 1
-    ):
-        if isinstance(found, Exception):  # find the one file that did it
-            results = pool.map(scanner, [[name] for name in batch], 0)
-            found = [
-                Entry(x[0], [], error=f"{x[0]} cannot be read: {r!r}")
-                if isinstance(r, Exception)
-                else r[0]
-                for x, r in results
-            ]
+    for done, (batch, found) in enumerate(pool.map(scanner, batches, size), 1):
+        if isinstance(found, Exception):
+            found = _one_by_one(scanner, batch, pool)
         known |= {entry.path: entry for entry in found}
         progress("index", done, count, "")
     if new and not dry_run:
-        index.save(
-            cache, scanner, [x for x in known.values() if x.path in stats or Path(x.path).exists()]
-        )
-    return [
-        known[name] for name in names if not (known[name].is_output and Path(name).parent == folder)
-    ]
+        present = [x for x in known.values() if x.path in stats or Path(x.path).exists()]
+        index.save(cache, scanner, present)
+    return [known[x] for x in names if not (known[x].is_output and Path(x).parent == folder)]
+
+
+def _one_by_one(scanner: index.Scanner, names: Sequence[str], pool: Workers) -> Iterator[Entry]:
+    """Find the one file that brought a batch down."""
+    for (name,), found in pool.map(scanner, [[name] for name in names], 0):
+        if isinstance(found, Exception):
+            found = [Entry(name, [], error=f"{name} cannot be read: {found!r}")]
+        yield found[0]
 
 
 def _planned(
@@ -127,45 +115,47 @@ def _planned(
     portal: bool,
     summary: Summary,
 ) -> list[Task]:
-    summary.failed += [Failure(x.path, x.error) for x in entries if x.error]
-    if unused := [x.path for x in entries if not x.error and not x.units]:
-        wanted = ", ".join(dict.fromkeys(recipe.options.spellings))
-        summary.failed += [
-            Failure(
-                path,
-                f"{path} has none of the recipe's variables ({wanted}). Leave it out, or use rename under [input].",
-            )
-            for path in unused
-        ]
     found, failures = streams.group(recipe, [x for x in entries if x.units])
-    summary.failed += failures + [
-        failure for stream in found for failure in streams.without_strays(stream, span)
-    ]
-    for entry in entries:
+    summary.failed += failures
+    jobs = {}
+    for stream in found:
+        summary.failed += streams.without_strays(stream, span)
+        with _noting(stream, summary):
+            jobs[stream.name] = _recipe.settle(recipe, stream.values)
+    # Only now is it known which files are the streams' certificates and thresholds.
+    for entry in (x for x in entries if not x.units and Path(x.path) not in recipe.files):
+        summary.failed.append(Failure(entry.path, entry.error or _unused(entry, recipe)))
         if entry.error and found:
             streams.place_unreadable(entry.path, found)
 
     tasks, inputs = list[Task](), {entry.path for entry in entries}
-    spellings = Counter(stream.name.lower() for stream in found)
-    for stream in found:
-        # Some file systems take "harv" and "HARV" for one name.
-        label = stream.name and paths.safe_name(
-            stream.name + "?" * (spellings[stream.name.lower()] > 1)
-        )
-        try:
-            mine = list(plan.tasks(recipe, stream, label, folder, span, portal))
-            for path in (
-                path for task in mine for path in task.outputs.values() if str(path) in inputs
-            ):
-                paths.refuse_input(path, [path])
-            tasks += mine
-        except XneonError as error:
-            summary.failed.append(
-                Failure(stream.name, f"{stream.name}: {error}".removeprefix(": "))
-            )
+    for stream, label in zip(found, streams.labels(found), strict=True):
+        if job := jobs.get(stream.name):
+            with _noting(stream, summary):
+                mine = list(plan.tasks(recipe, job, stream, label, folder, span, portal))
+                for path in inputs & {str(x) for task in mine for x in task.outputs.values()}:
+                    paths.refuse_input(Path(path), [path])
+                tasks += mine
     if not tasks and not summary.failed:
         warn("No input has samples between the start and the end, so there is nothing to do.")
     return tasks
+
+
+@contextlib.contextmanager
+def _noting(stream: streams.Stream, summary: Summary) -> Iterator[None]:
+    """One stream's error must not stop the others."""
+    try:
+        yield
+    except XneonError as error:
+        summary.failed.append(Failure(stream.name, f"{stream.name}: {error}".removeprefix(": ")))
+
+
+def _unused(entry: Entry, recipe: _recipe.Recipe) -> str:
+    wanted = ", ".join(dict.fromkeys(recipe.options.spellings))
+    return (
+        f"{entry.path} has none of the recipe's variables ({wanted}). "
+        "Leave it out, or use rename under [input]."
+    )
 
 
 def _triaged(
@@ -192,19 +182,13 @@ def _perform(
     try:
         for done, (task, outcome) in enumerate(pool.map(perform, todo, size), 1):
             if isinstance(outcome, Exception):
-                outcome = Outcome(
-                    task.name, failures=[Failure(task.name, f"{task.name}: {outcome!r}")]
-                )
+                outcome = Outcome(failures=[Failure(task.name, f"{task.name}: {outcome!r}")])
             record.record(task, outcome)
             summary.written += outcome.files
             summary.failed += outcome.failures
             summary.warnings += outcome.warnings
-            progress(
-                "process",
-                done,
-                len(todo),
-                f"{task.name} {'written' if outcome.files else 'failed'}",
-            )
+            state = "written" if outcome.files else "failed"
+            progress("process", done, len(todo), f"{task.name} {state}")
     finally:
         try:
             record.save()

@@ -14,11 +14,11 @@ import xarray as xr
 
 from .. import _clock
 from .._errors import XneonError, collecting
-from .._io import combine, l0, paths
+from .._io import l0, paths
 from .._io.options import Options
 from .._recipe import Recipe
 from .._recipe.running import values_of, wanted_values
-from .._steps import timeline
+from .._steps import aircraft, timeline
 from .._steps.resample import in_order
 from .._version import __version__
 
@@ -32,16 +32,12 @@ class Entry:
     stat: list[int]  # size, and the times of the last change of content and of anything
     digest: str = ""
     error: str = ""
-    spans: list[list[int]] = field(
-        default_factory=list
-    )  # [first, last, samples], a year or more apart
+    spans: list[list[int]] = field(default_factory=list)  # [first, last, samples], a year apart
     intervals: dict[str, int] = field(default_factory=dict)  # by variable
     units: dict[str, str | None] = field(default_factory=dict)
     values: dict[str, str] = field(default_factory=dict)  # for placeholders: site, sensor, ...
     flight: str = ""
-    changes: dict[str, list[int]] = field(
-        default_factory=dict
-    )  # of heaters: time, state, time, ...
+    changes: dict[str, list[int]] = field(default_factory=dict)  # of heaters: time, state, ...
     is_output: bool = False
 
     @property
@@ -104,7 +100,7 @@ class Scanner:
             intervals={name: rates[dim] for name, (_, dim) in along.items() if dim in rates},
             units={name: variable.attrs.get("units") for name, (variable, _) in along.items()},
             values=values_of(ds, set(self.placeholders)),
-            flight=combine.flight_of(ds.attrs),
+            flight=aircraft.flight_of(ds.attrs),
             changes={name: self._changes(ds[name]) for name in self.heaters if name in along},
             is_output=OUTPUT_MARK in ds.attrs,
         )
@@ -150,9 +146,8 @@ def file_digest(path: Path) -> str:
 
 
 def digest_of(content: object) -> str:
-    return hashlib.sha256(json.dumps(content, sort_keys=True, default=repr).encode()).hexdigest()[
-        :32
-    ]
+    text = json.dumps(content, sort_keys=True, default=repr)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def load(path: Path, scanner: Scanner) -> dict[str, Entry]:

@@ -57,6 +57,11 @@ def _sweep(folder: Path) -> None:
             partial.unlink(missing_ok=True)
 
 
+def _checked(record: Any) -> dict[str, Any]:
+    files = {k: {"stat": v["stat"], "sha256": v["sha256"]} for k, v in record["files"].items()}
+    return {"fingerprint": dict(record["fingerprint"]), "files": files}
+
+
 class Manifest:
     def __init__(self, folder: Path) -> None:
         self._folder, self._path = folder, folder / _NAME
@@ -66,18 +71,8 @@ class Manifest:
     def _read(self) -> dict[str, Any]:
         try:
             content = json.loads(paths.read_bytes(self._path))
-            version = int(content["format"])
-            if version <= MANIFEST_FORMAT:
-                return {
-                    name: {
-                        "fingerprint": dict(x["fingerprint"]),
-                        "files": {
-                            k: {"stat": v["stat"], "sha256": v["sha256"]}
-                            for k, v in x["files"].items()
-                        },
-                    }
-                    for name, x in content["periods"].items()
-                }
+            if (version := int(content["format"])) <= MANIFEST_FORMAT:
+                return {name: _checked(record) for name, record in content["periods"].items()}
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
             warn(f"{self._path} is damaged, so every period is redone.")
             return {}

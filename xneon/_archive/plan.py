@@ -15,21 +15,26 @@ from .._errors import RecipeError, XneonError
 from .._io.paths import safe_name
 from .._recipe import Recipe
 from .._recipe.loading import Step
-from .._recipe.running import Job, check_interval, settle
+from .._recipe.running import Job, check_interval
 from .._science.uvh import FLIGHT_BREAK
 from .._version import __version__
 from .index import Entry, digest_of
 from .streams import Stream
-from .task import Cut, Task, earlier_changes
+from .task import Cut, Task, changes_bearing_on
 
 _CALENDAR = {"day": "D", "month": "M", "year": "Y"}
 
 
 def tasks(
-    recipe: Recipe, stream: Stream, label: str, output: Path, span: tuple[int, int], portal: bool
+    recipe: Recipe,
+    job: Job,
+    stream: Stream,
+    label: str,
+    output: Path,
+    span: tuple[int, int],
+    portal: bool,
 ) -> Iterator[Task]:
     """Those whose periods overlap `span`. `label` stands for the stream in file names."""
-    job = settle(recipe, stream.values)
     units: dict[str, str] = {}
     for entry in stream.entries:
         units = {name: x for name, x in entry.units.items() if x} | units
@@ -94,22 +99,9 @@ def _flights(job: Job, stream: Stream, span: tuple[int, int]) -> tuple[Job, Part
     parts: Parts = []
     for files in flights:
         if files[0].first < span[1] and max(x.last for x in files) >= span[0]:
+            flight = files[0].flight and safe_name(files[0].flight.replace(" ", "_")) + "_"
             start = _clock.format_instant(files[0].first)[:19].replace(":", "")
-            parts.append(
-                (
-                    "_".join(
-                        filter(
-                            None,
-                            (
-                                files[0].flight and safe_name(files[0].flight.replace(" ", "_")),
-                                start,
-                            ),
-                        )
-                    ),
-                    files,
-                    None,
-                )
-            )
+            parts.append((flight + start, files, None))
     return job, parts
 
 
@@ -130,22 +122,9 @@ def _periods(job: Job, stream: Stream, span: tuple[int, int]) -> tuple[Job, Part
         if start < span[1] and end > span[0]:
             cut = Cut(start, end, extent, interval, margin, window, {}, spares)
             low, high = cut.reach
-            cut = replace(
-                cut,
-                heaters={
-                    x: np.concatenate(
-                        [earlier_changes(e, low), e[(e[:, 0] >= low) & (e[:, 0] < high)]]
-                    )
-                    for x, e in heaters.items()
-                },
-            )
-            parts.append(
-                (
-                    str(period),
-                    [entries[i] for i in np.flatnonzero((firsts < high) & (lasts >= low))],
-                    cut,
-                )
-            )
+            bearing = {name: changes_bearing_on(x, low, high) for name, x in heaters.items()}
+            needed = [entries[i] for i in np.flatnonzero((firsts < high) & (lasts >= low))]
+            parts.append((str(period), needed, replace(cut, heaters=bearing)))
     return job, parts
 
 
@@ -158,21 +137,13 @@ def _on_grid(job: Job, stream: Stream) -> tuple[Job, int, tuple[int, int]]:
     """The job with nothing left that depends on where a piece of the stream begins; its interval;
     and the slots [start, end) that the whole stream covers."""
     measured = [step.arguments["var"] for step in job.steps if "var" in step.arguments]
-    usual = _usual(stream.entries, measured) or _usual(
-        stream.entries, list(stream.entries[0].intervals)
-    )
-    if usual:
+    entries = stream.entries
+    if usual := _usual(entries, measured) or _usual(entries, list(entries[0].intervals)):
         check_interval(job, usual)
     steps = list(job.steps)
     if not (grids := [step.arguments for step in steps if step.name == "regularize"]):
-        grids = [
-            {
-                "interval": _clock.format_duration(usual or _clock.SECOND),
-                "keep": "first",
-                "start": None,
-                "end": None,
-            }
-        ]
+        spacing = _clock.format_duration(usual or _clock.SECOND)
+        grids = [{"interval": spacing, "keep": "first", "start": None, "end": None}]
         steps.insert(0, Step("regularize", grids[0], "regularize"))
     interval = max(_clock.duration(grid["interval"], "interval") for grid in grids)
     start, end = _clock.period(grids[0]["start"], grids[0]["end"])
@@ -197,12 +168,12 @@ def _heaters(job: Job, entries: Sequence[Entry]) -> dict[str, np.ndarray]:
         holders = [x for x in entries if name in x.units]
         if any(len(x.changes.get(name, [0])) % 2 for x in holders):
             raise RecipeError(
-                f"An archive follows one heater for each variable, and {name!r} has other dimensions or "
-                "a placeholder for a name. Give each sensor its own files, or use ds.neon.process."
+                f"An archive follows one heater for each variable, and {name!r} has other "
+                "dimensions or a placeholder for a name. "
+                "Give each sensor its own files, or use ds.neon.process."
             )
-        events = np.array([value for x in holders for value in x.changes[name]], np.int64).reshape(
-            -1, 2
-        )
+        changes = [value for x in holders for value in x.changes[name]]
+        events = np.array(changes, np.int64).reshape(-1, 2)
         events = events[np.argsort(events[:, 0], kind="stable")]
         found[name] = events[np.diff(events[:, 1], prepend=-1) != 0]
     return found

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import fnmatch
 import itertools
-import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,20 +14,20 @@ import numpy as np
 from .. import _clock
 from .._errors import XneonError, listing, warn
 from .._io.identity import Identity
-from .._io.paths import safe_name
+from .._io.paths import matches, safe_name
 from .._recipe import Recipe
 from .._recipe.loading import fill
 from .index import ISLAND_GAP, Entry
 from .summary import Failure
+
+_DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_./]?(0[1-9]|1[0-2])[-_./]?(0[1-9]|[12]\d|3[01])")
 
 
 @dataclass
 class Stream:
     name: str
     entries: list[Entry]
-    unreadable: list[tuple[str, int, int]] = field(
-        default_factory=list
-    )  # each with its likely times
+    unreadable: list[tuple[str, int, int]] = field(default_factory=list)  # with likely times
 
     @property
     def values(self) -> dict[str, str]:
@@ -38,9 +36,14 @@ class Stream:
         for entry in self.entries:
             for name, value in _values(entry).items():
                 seen[name].update([value] if value else [])
-        return {name: found.pop() for name, found in seen.items() if len(found) == 1} | {
-            "stream": self.name
-        }
+        agreed = {name: found.pop() for name, found in seen.items() if len(found) == 1}
+        return agreed | {"stream": self.name}
+
+
+def labels(streams: Sequence[Stream]) -> list[str]:
+    """What stands for each in file names. Some file systems take "harv" and "HARV" for one."""
+    spellings = Counter(stream.name.lower() for stream in streams)
+    return [x.name and safe_name(x.name + "?" * (spellings[x.name.lower()] > 1)) for x in streams]
 
 
 def _values(entry: Entry) -> dict[str, str]:
@@ -52,19 +55,15 @@ def _identity(entry: Entry) -> Identity:
 
 
 def group(recipe: Recipe, entries: Sequence[Entry]) -> tuple[list[Stream], list[Failure]]:
-    """By the recipe's lists of files, by its pattern for the name, or else by the files' metadata."""
+    """By the recipe's lists of files, by its pattern for names, or else by the files' metadata."""
     named: dict[str, list[Entry]] = defaultdict(list)
-    failures, listed = (
-        [],
-        {name: np.ravel(s.files) for name, s in recipe.document.streams.items() if s.files},
-    )
-    pattern = recipe.document.output.stream
+    listed = {name: np.ravel(s.files) for name, s in recipe.document.streams.items() if s.files}
+    pattern, failures = recipe.document.output.stream, []
     for entry in entries if listed or pattern else ():
-        posix = Path(entry.path).as_posix()
         names = [
-            n
-            for n, globs in listed.items()
-            if any(fnmatch.fnmatch(posix, f"*/{g}") or fnmatch.fnmatch(posix, g) for g in globs)
+            name
+            for name, globs in listed.items()
+            if any(matches(Path(entry.path), x) for x in globs)
         ]
         try:
             if not (names or pattern):
@@ -81,8 +80,9 @@ def group(recipe: Recipe, entries: Sequence[Entry]) -> tuple[list[Stream], list[
         rivals = [] if recipe.options.merge_sensors else _rivals(_by_identity(members))
         if rivals:
             reason = (
-                f"The stream {name!r} has the same variables from different sensors: {listing(rivals)}. "
-                "Part them, or rename their variables; if one replaced another, set merge_sensors = true."
+                f"The stream {name!r} has the same variables from different sensors: "
+                f"{listing(rivals)}. Part them, or rename their variables; if one replaced "
+                "another, set merge_sensors = true."
             )
             failures.append(Failure(name, reason))
         else:
@@ -123,7 +123,7 @@ def _by_metadata(entries: Sequence[Entry], merge_sensors: bool) -> dict[str, lis
         named[safe_name(f"{site}/{sensor}") if name in named else name] = members
 
     for site, members in sorted(by_site.items()):
-        sensors = defaultdict(list)
+        sensors: dict[Identity, list[Entry]] = defaultdict(list)
         for identity, files in _by_identity(members, merge_sensors).items():
             sensors[Identity(site, identity.sensor)] += files
         rivals = _rivals(sensors, strictly=False)
@@ -132,7 +132,8 @@ def _by_metadata(entries: Sequence[Entry], merge_sensors: bool) -> dict[str, lis
             add(site, next(iter(sensors)).sensor if len(sensors) == 1 else "", shared)
         elif shared:
             warn(
-                f"{Path(shared[0].path).name} and its like are joined to each of {listing(rivals)}. To choose, use [streams.NAME]."
+                f"{Path(shared[0].path).name} and its like are joined to each of "
+                f"{listing(rivals)}. To choose, use [streams.NAME]."
             )
         for identity in rivals:
             add(*identity, sensors[identity] + shared)
@@ -163,9 +164,9 @@ def without_strays(stream: Stream, span: tuple[int, int]) -> list[Failure]:
         far = [each for each in entry.spans if any(x[0] <= each[0] <= x[1] for x in strays)]
         if named := [each for each in far if wanted(each)]:
             reason = (
-                f"{entry.path}: the timestamp {_clock.format_instant(named[0][0])} looks stray, far from the "
-                f"data at {_clock.format_instant(bulk[0])}, and its samples are left out. "
-                "Say which times you want with --start and --end (start= and end=)."
+                f"{entry.path}: the timestamp {_clock.format_instant(named[0][0])} looks stray, "
+                f"far from the data at {_clock.format_instant(bulk[0])}, and its samples are left "
+                "out. Say which times you want with --start and --end (start= and end=)."
             )
             failures.append(Failure(entry.path, reason))
         if near := [each for each in entry.spans if each not in far]:
@@ -177,9 +178,12 @@ def without_strays(stream: Stream, span: tuple[int, int]) -> list[Failure]:
 
 def place_unreadable(path: str, streams: Sequence[Stream]) -> None:
     """An unreadable file tells nothing of itself, so its name and its neighbours must."""
-    likeness = [
-        max(len(os.path.commonprefix([path, x.path])) for x in stream.entries) for stream in streams
-    ]
+
+    def shared(entry: Entry) -> int:
+        pairs = zip(path, entry.path, strict=False)
+        return sum(1 for _ in itertools.takewhile(lambda pair: pair[0] == pair[1], pairs))
+
+    likeness = [max(map(shared, stream.entries)) for stream in streams]
     for stream, like in zip(streams, likeness, strict=True):
         if like == max(likeness):
             stream.unreadable.append((path, *_likely_times(path, stream.entries)))
@@ -187,15 +191,8 @@ def place_unreadable(path: str, streams: Sequence[Stream]) -> None:
 
 def _likely_times(path: str, entries: Sequence[Entry]) -> tuple[int, int]:
     length = max(int(np.median([x.last - x.first for x in entries])), 1)
-    if date := re.search(
-        r"(?<!\d)((?:19|20)\d\d)[-_./]?(0[1-9]|1[0-2])[-_./]?(0[1-9]|[12]\d|3[01])",
-        "/".join(Path(path).parts[-4:]),
-    ):
-        start = int(
-            (np.datetime64(f"{date[1]}-{date[2]}") + np.timedelta64(int(date[3]) - 1, "D"))
-            .astype("M8[ns]")
-            .astype(int)
-        )
+    if date := _DATE.search("/".join(Path(path).parts[-4:])):
+        start = _clock.instant(f"{date[1]}-{date[2]}-01", path) + (int(date[3]) - 1) * _clock.DAY
         if entries[0].first - ISLAND_GAP < start < entries[-1].last + ISLAND_GAP:
             return start, start + max(length, _clock.DAY - 1)
     before = max((x for x in entries if x.path < path), key=lambda x: x.path, default=None)

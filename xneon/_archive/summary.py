@@ -39,10 +39,8 @@ class Summary:
     warnings: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
-        counts = {
-            name: len(getattr(self, name)) for name in ("written", "skipped", "planned", "failed")
-        }
-        return f"<Summary: {', '.join(f'{n} {name}' for name, n in counts.items() if n or name != 'planned')}>"
+        kinds = ["planned" if self.planned else "written", "skipped", "failed"]
+        return f"<Summary: {', '.join(f'{len(getattr(self, x))} {x}' for x in kinds)}>"
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1, default=str)

@@ -40,9 +40,8 @@ class Cut:
     def around(self, start: int, end: int) -> tuple[int, int]:
         """The slots that the results in [start, end) depend on."""
         low, high = start - self.margin, end + self.window + self.margin
-        return max(low - low % self.interval, self.extent[0]), min(
-            high + -high % self.interval, self.extent[1]
-        )
+        low, high = low - low % self.interval, high + -high % self.interval
+        return max(low, self.extent[0]), min(high, self.extent[1])
 
     @property
     def reach(self) -> tuple[int, int]:
@@ -72,20 +71,20 @@ def earlier_changes(events: np.ndarray, time: int) -> np.ndarray:
     lasting = np.flatnonzero((before[:-1, 1] == 1) & (ends >= time))
     if lasting.size:
         return before[lasting[0] :]
-    # When it went off no longer matters; leaving that out keeps an old file from redoing this period.
-    return (
-        before[-1:]
-        if before[-1:, 1].any()
-        else np.array([[0, 0]] * len(before[-1:]), np.int64).reshape(-1, 2)
-    )
+    if before.size == 0 or before[-1, 1]:
+        return before[-1:]
+    # When it went off no longer matters, and must not make this period depend on an old file.
+    return np.zeros((1, 2), np.int64)
+
+
+def changes_bearing_on(events: np.ndarray, start: int, end: int) -> np.ndarray:
+    within = events[(events[:, 0] >= start) & (events[:, 0] < end)]
+    return np.concatenate([earlier_changes(events, start), within])
 
 
 @dataclass
 class Outcome:
-    name: str
-    files: dict[Path, dict[str, Any]] = field(
-        default_factory=dict
-    )  # with their size, time and digest
+    files: dict[Path, dict[str, Any]] = field(default_factory=dict)  # with size, time and digest
     failures: list[Failure] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -105,7 +104,7 @@ class Task:
 
 
 def perform(task: Task) -> Outcome:
-    outcome = Outcome(task.name)
+    outcome = Outcome()
     with collecting() as warnings:
         try:
             files = _Files(task.options, outcome.failures)
@@ -169,22 +168,14 @@ def _slab(task: Task, cut: Cut, files: _Files, span: tuple[int, int]) -> xr.Data
     # A variable that is out for the whole slab must still be there, all missing.
     for name, spare in cut.spares.items():
         for path in [*(x.path for x in task.entries if name in x.units), spare]:
-            if not any(name in ds for _, ds in found):
-                found += [
-                    file
-                    for file in files.read([path], keep=True)
-                    if all(file[0] != had for had, _ in found)
-                ]
+            if not any(name in ds or str(had) == path for had, ds in found):
+                found += files.read([path], keep=True)
     ds = _combined(task, found)
-    for dim in timeline.time_dims(ds):
-        if dim != "time":
-            times = timeline.nanoseconds(ds, dim)
-            inside = ds.isel({dim: (times >= span[0]) & (times < span[1])})
-            ds = (
-                inside
-                if inside.sizes[dim]
-                else inside.reindex({dim: [np.datetime64(span[0], "ns")]})
-            )
+    for dim in set(timeline.time_dims(ds)) - {"time"}:
+        times = timeline.nanoseconds(ds, dim)
+        ds = ds.isel({dim: (times >= span[0]) & (times < span[1])})
+        if not ds.sizes[dim]:
+            ds = ds.reindex({dim: [np.datetime64(span[0], "ns")]})
     for name, events in cut.heaters.items():
         if name in ds:
             ds[name] = ds[name].assign_attrs(

@@ -13,6 +13,8 @@ from .._errors import XneonError
 from .._processes import ENVIRONMENT, start_method
 
 _IN_FLIGHT = 2000  # tasks that the scheduler holds at once
+# Ctrl-C reaches the workers too, but it is for the client to close them.
+_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 _LOCAL_SETTINGS = {
     # Both take the GIL from a running task many times a second.
     "distributed.worker.profile.enabled": False,
@@ -57,6 +59,7 @@ class Workers(contextlib.ExitStack):
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
             memory_limit=0,
+            preload=[_IGNORE_CTRL_C],
             silence_logs=logging.CRITICAL,
         )
         self.enter_context(cluster)
@@ -67,18 +70,18 @@ class Workers(contextlib.ExitStack):
     ) -> Iterator[tuple[Any, Any]]:
         from distributed import as_completed
 
-        waiting, running, finished = iter(items), {}, as_completed(loop=self._client.loop)
-        self.callback(
-            lambda: (
-                running and self._client.status == "running" and self._client.cancel(list(running))
-            )
-        )
+        waiting, running = iter(items), dict[Any, Any]()
+        finished = as_completed(loop=self._client.loop)
+
+        @self.callback
+        def cancel() -> None:
+            if running and self._client.status == "running":
+                self._client.cancel(list(running))
 
         def submit(count: int) -> None:
             for item in itertools.islice(waiting, count):
-                future = self._client.submit(
-                    _Call(function, item), key=f"xneon-{uuid.uuid4().hex}", retries=1
-                )
+                key = f"xneon-{uuid.uuid4().hex}"
+                future = self._client.submit(_Call(function, item), key=key, retries=1)
                 running[future] = item
                 finished.add(future)
 

@@ -24,6 +24,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+_REPORT = Path("report.html")
+
 Product = StrEnum("Product", ["traats", "humidity", "buoy", "uvh"])
 Template = StrEnum("Template", ["traats", "humidity", "buoy", "uvh", "conformity"])
 Conventions = StrEnum("Conventions", ["atbd", "neon"])
@@ -37,7 +39,7 @@ def main() -> None:
         ours = issubclass(category, XneonWarning)
         return f"Warning: {message}\n" if ours else usual(message, category, *where, **more)
 
-    warnings.formatwarning = brief  # type: ignore[assignment]
+    warnings.formatwarning = brief
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a local cluster is closed
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
@@ -92,12 +94,12 @@ def init(
     product: Template,
     conventions: Annotated[
         Conventions, Option(help="Follow NEON's documents, or its production.")
-    ] = Conventions.atbd,  # type: ignore[attr-defined]
+    ] = Conventions.atbd,
 ) -> None:
     """Print a commented recipe, or a conformity budget, to edit."""
-    from .._recipe import shipped
+    from .. import _shipped
 
-    print(shipped.text(product.value, conventions.value), end="")
+    print(_shipped.text(product.value, conventions.value), end="")
 
 
 @app.command()
@@ -157,9 +159,7 @@ def conformity(
 @app.command()
 def report(
     inputs: Annotated[list[str], Argument(metavar="L1...", help="Files, folders or globs.")],
-    output: Annotated[Path, Option("-o", "--output", help="The page to write.")] = Path(
-        "report.html"
-    ),
+    output: Annotated[Path, Option("-o", "--output", help="The page to write.")] = _REPORT,
 ) -> None:
     """Write one HTML page on the quality of L1 files."""
     from .._plot.report import write_report

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._errors import XneonError, listing, warn
 from .._io import bench, paths
+from .._recipe.budget import assess
 
 _COLUMNS = {
     "sensor": "sensor",
@@ -34,21 +35,20 @@ def run_conformity(
     for path, suffixes in ((output, (".nc", ".csv")), (plot, _PICTURES)):
         if path is not None and path.suffix.lower() not in suffixes:
             raise XneonError(f"{path} has an unknown ending. Choose from: {listing(suffixes)}.")
-    result = bench.assess(readings, budget, trials, seed)
+    result = assess(readings, budget, trials, seed)
     rows, inputs = bench.as_rows(result), (readings, budget)
     shown = rows[[name for name in _COLUMNS if name in rows]].rename(columns=_COLUMNS)
     formats = dict.fromkeys(("error", "U95", "U95 MC"), "{:.3f}".format) | {"u_c": "{:.4f}".format}
     print(shown.to_string(index=False, formatters=formats, float_format="{:g}".format))
-    counts = rows["verdict"].value_counts()
-    print(
-        f"In {rows['units'].iloc[0]}. Of {len(rows)} points: {', '.join(f'{n} {verdict}' for verdict, n in counts.items())}."
-    )
+    counts = ", ".join(f"{n} {verdict}" for verdict, n in rows["verdict"].value_counts().items())
+    print(f"In {rows['units'].iloc[0]}. Of {len(rows)} points: {counts}.")
 
     if output is not None:
-        is_csv = output.suffix.lower() == ".csv"
-        print(
-            f"Wrote {bench.write_csv(rows, output, inputs) if is_csv else result.neon.to_netcdf(output)}"
-        )
+        if output.suffix.lower() == ".csv":
+            bench.write_csv(rows, output, inputs)
+        else:
+            result.neon.to_netcdf(output)
+        print(f"Wrote {output}")
         plot = plot or output.with_suffix(".png")
     if plot is not None:
         if result.sizes.get("sensor", 1) > _MOST_PLOTTED:

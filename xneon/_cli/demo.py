@@ -39,7 +39,8 @@ def _product(product: str, folder: Path) -> list[Path]:
             mean, passed = l1[f"{name}_mean"], l1[f"{name}_qf_final"] == 0
             spread = l1[f"{name}_expanded_uncertainty"].median()
             print(
-                f"  {name}: {passed.sum():d} of {passed.size} half hours pass; mean {mean.mean():.2f} +/- {spread:.2f} {mean.units}"
+                f"  {name}: {passed.sum():d} of {passed.size} half hours pass; mean "
+                f"{mean.mean():.2f} +/- {spread:.2f} {mean.units}"
             )
     else:
         flight = open_l0(inputs).neon.correct_uvh()

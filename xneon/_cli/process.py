@@ -28,20 +28,11 @@ def run_process(
         raise XneonError(
             "A scheduler brings its own workers. Give either --workers or --scheduler."
         )
+    scheduled = connected(scheduler) if scheduler else contextlib.nullcontext()
+    count = "auto" if workers is None else workers
     try:
-        with (
-            connected(scheduler) if scheduler else contextlib.nullcontext() as client,
-            _progress() as progress,
-        ):
-            summary = reprocess(
-                recipe,
-                inputs,
-                output,
-                client,
-                "auto" if workers is None else workers,
-                *options,
-                progress,
-            )
+        with scheduled as client, _progress() as progress:
+            summary = reprocess(recipe, inputs, output, client, count, *options, progress)
     except KeyboardInterrupt:
         print("Interrupted. What was written stays; run again to finish.", file=sys.stderr)
         return 130
@@ -54,23 +45,16 @@ def run_process(
 
 
 def _in_words(summary: Summary) -> str:
-    lines = []
-    for verb, files in (("Wrote", summary.written), ("Would write", summary.planned)):
-        reasons = (summary.reasons.get(str(path)) for path in files)
-        lines += [
-            f"{verb} {path}" + f" ({why})" * bool(why)
-            for path, why in zip(files[:_LISTED], reasons, strict=False)
-        ]
-        lines += [f"... and {len(files) - _LISTED} more"] * (len(files) > _LISTED)
-    done = (
-        f"{len(summary.planned)} to write" if summary.planned else f"{len(summary.written)} written"
-    )
-    return "\n".join(
-        [
-            *lines,
-            f"{done}, {len(summary.skipped)} skipped as current, {len(summary.failed)} failed.",
-        ]
-    )
+    files, lines = summary.planned or summary.written, []
+    verb, state = ("Would write", "to write") if summary.planned else ("Wrote", "written")
+    for path in files[:_LISTED]:
+        why = summary.reasons.get(str(path))
+        lines.append(f"{verb} {path} ({why})" if why else f"{verb} {path}")
+    if len(files) > _LISTED:
+        lines.append(f"... and {len(files) - _LISTED} more")
+    skipped, failed = len(summary.skipped), len(summary.failed)
+    lines.append(f"{len(files)} {state}, {skipped} skipped as current, {failed} failed.")
+    return "\n".join(lines)
 
 
 @contextlib.contextmanager

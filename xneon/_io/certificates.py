@@ -22,7 +22,8 @@ def read_certificate(path: PathLike, fdas: PathLike | None, input_units: str | N
     streams = _all(root, "StreamCalVal")
     if len(streams) != 1:
         raise FileError(
-            f"{path} has {len(streams)} StreamCalVal elements. Give a CVAL certificate of one stream."
+            f"{path} has {len(streams)} StreamCalVal elements. "
+            "Give a CVAL certificate of one stream."
         )
     entries = _all(streams[0], "CalibrationCoefficient") + _all(streams[0], "Uncertainty")
     values = _named(path, ((_text(each, "Name"), _text(each, "Value")) for each in entries))

@@ -20,6 +20,7 @@ from .documents import key
 from .options import Options
 
 STATUS = "sensor_error"
+_LOCAL_ZONE = re.compile(r"(?i)(?<![a-z])(local|lst|ak[sd]t|[ecmpah][sd]t|ces?t|bst)(?![a-z])")
 
 
 def read_text(path: Path, options: Options) -> xr.Dataset:
@@ -55,24 +56,19 @@ def _times(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The times, and which rows have one."""
     first = found.columns[names[0]]
-    if (
-        len(names) == 1
-        and first.type != pa.string()
-        and not (first.null_count or options.time_format)
-    ):
-        hinted = _with_header_hints(found, names, str(first[0]), options)
-        return dates.localize(first.cast(pa.int64()).to_numpy(), found.path, hinted), np.ones(
-            len(first), bool
-        )
+    is_parsed = len(names) == 1 and first.type != pa.string() and not first.null_count
+    if is_parsed and not options.time_format:
+        options = _with_header_hints(found, names, str(first[0]), options)
+        times = dates.localize(first.cast(pa.int64()).to_numpy(), found.path, options)
+        return times, np.ones(times.size, bool)
     stamps = [found.text(name) for name in names]
     dated = ~np.logical_or.reduce([pc.equal(each, "").to_numpy() for each in stamps])
     if not dated.any():
         raise FileError(f"{found.path} has no row with a time. Leave it out, or copy it again.")
     texts = pc.binary_join_element_wise(*stamps, " ") if len(stamps) > 1 else stamps[0]
     texts = texts if dated.all() else texts.filter(dated)
-    return dates.parse(
-        texts, found.path, _with_header_hints(found, names, texts[0].as_py(), options)
-    ), dated
+    options = _with_header_hints(found, names, texts[0].as_py(), options)
+    return dates.parse(texts, found.path, options), dated
 
 
 def _time_columns(found: table.Table) -> list[str]:
@@ -91,7 +87,8 @@ def _time_columns(found: table.Table) -> list[str]:
         if not found.layout.sample:
             raise FileError(f"{found.path} has no row of data. Leave it out, or copy it again.")
         raise FileError(
-            f"{found.path} has no column of times among {listing(found.columns)}. Name it with time=."
+            f"{found.path} has no column of times among {listing(found.columns)}. "
+            "Name it with time=."
         )
     stamp = re.match(dates.STAMP, cells[first][0])
     clocks = [x for x in cells if x != first and re.match(r"\d\d?:\d\d", cells[x][0])]
@@ -110,16 +107,14 @@ def _with_header_hints(
 ) -> dates.Options:
     """The options, with what the header says of the zone and of the epoch."""
     label = " ".join(f"{name} {found.units.get(name, '')}" for name in names)
+    own_zone = re.search(r":\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$", first)
     if options.timezone is None:
         if offset := re.search(r"(?i)(?:UTC|GMT) ?([-+]\d\d?(?::?\d\d)?)", label):
             options = replace(options, timezone=offset[1])
-        elif zone := re.search(
-            r"(?i)(?<![a-z])(local|lst|ak[sd]t|[ecmpah][sd]t|ces?t|bst)(?![a-z])", label
-        ):
-            if not re.search(r":\d\d(\.\d+)? ?(Z|[-+]\d\d:?\d\d)$", first):
-                raise FileError(
-                    f"{found.path} labels its times {zone[1]!r}. Give their zone with timezone=."
-                )
+        elif (zone := _LOCAL_ZONE.search(label)) and not own_zone:
+            raise FileError(
+                f"{found.path} labels its times {zone[1]!r}. Give their zone with timezone=."
+            )
     if options.time_format is None:
         if epoch := re.search(r"(?i)[a-z]+ since [^)\]]+", label):
             return replace(options, time_format=epoch[0].strip())
@@ -189,17 +184,11 @@ def _parquet_time(path: Path, schema: Any, wanted: Sequence[str]) -> str:
 
 
 def _column(column: Any) -> Any:
-    kind = column.type
-    if pa.types.is_floating(kind) or (
-        (pa.types.is_integer(kind) or pa.types.is_boolean(kind)) and not column.null_count
-    ):
+    kind, types = column.type, pa.types
+    whole = types.is_integer(kind) or types.is_boolean(kind)
+    if types.is_floating(kind) or (whole and not column.null_count):
         return np.array(column.to_numpy())
-    if (
-        pa.types.is_integer(kind)
-        or pa.types.is_boolean(kind)
-        or pa.types.is_decimal(kind)
-        or pa.types.is_null(kind)
-    ):
+    if whole or types.is_decimal(kind) or types.is_null(kind):
         return np.array(column.cast(pa.float64(), safe=False).to_numpy())
     return column.cast(pa.string()).fill_null("")
 
@@ -247,7 +236,8 @@ def _dataset(
     variables, attrs = {}, dict(attrs)
     if not dated.all():
         warn(
-            f"{path}: {np.sum(~dated)} rows have no time, and are left out; the first is data row {dated.argmin() + 1}."
+            f"{path}: {np.sum(~dated)} rows have no time, and are left out; the first is data row "
+            f"{dated.argmin() + 1}."
         )
     for label, column in columns.items():
         name = re.sub(r"[\s/()\[\]]+", "_", label).strip("_") or "column"

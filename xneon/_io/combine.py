@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import bisect
 import itertools
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -66,11 +67,11 @@ def _in_common_units(files: Sequence[File], wanted: dict[Any, str]) -> list[File
                 raise UnitsError(
                     f"{name!r} is in {wanted[name]!r} in other files, but "
                     + (f"in {stated!r}" if stated else "has no units")
-                    + f" in {path}. If they are the same, give units={{{name!r}: {wanted[name]!r}}}."
+                    + f" in {path}. "
+                    f"If they are the same, give units={{{name!r}: {wanted[name]!r}}}."
                 )
-            difference = "uncertainty" in name or "difference" in variable.attrs.get(
-                "units_metadata", ""
-            )
+            kind = variable.attrs.get("units_metadata", "")
+            difference = "uncertainty" in name or "difference" in kind
             changed[name] = lookup.convert(ds[name], wanted[name], "", difference).variable
         converted.append((path, ds.assign(changed) if changed else ds))
     return converted
@@ -90,45 +91,40 @@ def _refuse_other_sensors(files: Sequence[File]) -> None:
             others = seen.setdefault((name, labels), {})
             if other := next((each for each in others if each.differs(mine)), None):
                 raise FileError(
-                    f"{name!r} comes from different sensors: {other} in {others[other]}, and {mine} in "
-                    f"{path}. Open them one by one, or rename the variable in each. If one replaced "
-                    "the other, give merge_sensors=True."
+                    f"{name!r} comes from different sensors: {other} in {others[other]}, and "
+                    f"{mine} in {path}. Open them one by one, or rename the variable in each. "
+                    "If one replaced the other, give merge_sensors=True."
                 )
             others.setdefault(mine, path)
 
 
+def _overlapping(files: Sequence[File]) -> Iterator[tuple[File, File]]:
+    times = [timeline.nanoseconds(ds, "time") for _, ds in files]
+    starts = [each.min() for each in times]
+    for i, file in enumerate(files):
+        for other in files[i + 1 : bisect.bisect_right(starts, times[i].max())]:
+            yield file, other
+
+
 def _check_overlaps(files: Sequence[File], merge_sensors: bool) -> None:
-    spans = [
-        (times.min(), times.max())
-        for _, ds in files
-        for times in [timeline.nanoseconds(ds, "time")]
-    ]
-    for i, (path, ds) in enumerate(files):
-        for j in itertools.takewhile(
-            lambda j, end=spans[i][1]: spans[j][0] <= end, range(i + 1, len(files))
-        ):  # type: ignore[misc]
-            other_path, other = files[j]
-            shared = [
-                x
-                for x in _measured(ds)
-                if x in other and ds[x].dtype.kind == other[x].dtype.kind == "f"
-            ]
-            if not shared or _labels(ds) != _labels(other):
-                continue
-            name, differing, overlap = _disagreement(ds, other, shared)
-            same_sensor = merge_sensors or bool(
-                identity.of(ds).sensor and identity.of(other).sensor
+    for (path, ds), (other_path, other) in _overlapping(files):
+        both = (x for x in _measured(ds) if x in other)
+        shared = [x for x in both if ds[x].dtype.kind == other[x].dtype.kind == "f"]
+        if not shared or _labels(ds) != _labels(other):
+            continue
+        name, differing, overlap = _disagreement(ds, other, shared)
+        same_sensor = merge_sensors or (identity.of(ds).sensor and identity.of(other).sensor)
+        if differing > 0.5 and overlap > 0.5 and not same_sensor:
+            raise FileError(
+                f"{path} and {other_path} have different values of {name!r} for the same times, so "
+                "they seem to come from different sensors. Open them one by one, or rename the "
+                "variable in each. To let the first stand, give merge_sensors=True."
             )
-            if differing > 0.5 and overlap > 0.5 and not same_sensor:
-                raise FileError(
-                    f"{path} and {other_path} have different values of {name!r} for the same times, so "
-                    "they seem to come from different sensors. Open them one by one, or rename the "
-                    "variable in each. To let the first stand, give merge_sensors=True."
-                )
-            if differing:
-                warn(
-                    f"{path} and {other_path} overlap, with different values of {name!r}. The first stands."
-                )
+        if differing:
+            warn(
+                f"{path} and {other_path} overlap, with different values of {name!r}. "
+                "The first stands."
+            )
 
 
 def _disagreement(
@@ -140,7 +136,7 @@ def _disagreement(
     shorter = min(each.size for each in times)
     if places[0].size < shorter / 2:  # two clocks never agree to the nanosecond
         interval = timeline.usual_interval(first, "time")
-        _, *by_slot = np.intersect1d(*(each // interval for each in times), return_indices=True)  # type: ignore[call-overload]
+        _, *by_slot = np.intersect1d(*(each // interval for each in times), return_indices=True)
         places = by_slot if by_slot[0].size > shorter / 2 else places
     some = slice(None, None, places[0].size // _COMPARED + 1)
     shares = {}
@@ -152,9 +148,8 @@ def _disagreement(
         if a.sizes == b.sizes:
             x, y = a.values, b.transpose(*a.dims).values
             both = np.isfinite(x) & np.isfinite(y)
-            shares[name] = np.sum(both & ~np.isclose(x, y, rtol=1e-6, atol=1e-4)) / max(
-                both.sum(), 1
-            )
+            differing = both & ~np.isclose(x, y, rtol=1e-6, atol=1e-4)
+            shares[name] = differing.sum() / max(both.sum(), 1)
     worst = max(shares, key=shares.__getitem__, default=None)
     return worst, shares.get(worst, 0), places[0].size / shorter
 
@@ -190,16 +185,14 @@ def _joined(datasets: Sequence[xr.Dataset]) -> xr.Dataset:
         variables |= _joined_along([ds for ds in datasets if dim in ds.dims], dim)
     for name, variable in (item for ds in datasets for item in ds.variables.items()):
         standing = variables.setdefault(name, variable)
+        timeless = variable.ndim and dims.keys().isdisjoint(variable.dims)
         if (
             standing is not variable
+            and timeless
             and variable.dtype.kind == "f"
-            and dims.keys().isdisjoint(variable.dims)
+            and name not in variable.dims
         ):
-            variables[name] = (
-                standing.fillna(variable)
-                if variable.ndim and name not in variable.dims
-                else standing
-            )
+            variables[name] = standing.fillna(variable)  # each file may have its own sites
     coords = {name for ds in datasets for name in ds.coords}
     names = dict.fromkeys(name for ds in datasets for name in ds.variables)
     return xr.Dataset(
@@ -289,12 +282,8 @@ def _occurrence(times: np.ndarray) -> np.ndarray:
     return ranks
 
 
-def flight_of(attrs: Mapping[Any, Any]) -> str:
-    return " ".join(str(attrs[k]).strip() for k in ("ProjectName", "FlightNumber") if k in attrs)
-
-
 def _flight_starts(datasets: Sequence[xr.Dataset], times: Sequence[np.ndarray]) -> list[str]:
-    flights = [flight_of(ds.attrs) for ds in datasets]
+    flights = [aircraft.flight_of(ds.attrs) for ds in datasets]
     changes = (i for i in range(1, len(flights)) if flights[i] != flights[i - 1])
     return [
         _clock.format_instant(times[i].min())

@@ -38,7 +38,8 @@ CLOCK = (
     r"(?P<hour>\d{1,2})[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
 )
 _ZONE = r"z|utc|gmt|(?:utc|gmt)? ?[-+]\d{1,2}(?::?\d\d)?"
-STAMP = rf"(?i)^{_WEEKDAY}(?P<date>{_DATE})(?:[t_, ]*{CLOCK} ?(?P<half>[ap]\.?m\.?)?)? ?(?P<zone>{_ZONE})?$"
+_TIME_OF_DAY = rf"[t_, ]*{CLOCK} ?(?P<half>[ap]\.?m\.?)?"
+STAMP = rf"(?i)^{_WEEKDAY}(?P<date>{_DATE})(?:{_TIME_OF_DAY})? ?(?P<zone>{_ZONE})?$"
 _CF_UNITS = {
     spelling: size
     for size, spellings in {
@@ -93,8 +94,9 @@ def _spelt_otherwise(texts: Any, path: PathLike, options: Options) -> np.ndarray
     def refuse(bad: np.ndarray) -> None:
         if bad.any():
             raise FileError(
-                f"{path}: {texts[int(bad.argmax())].as_py()!r}, in data row {bad.argmax() + 1}, is no "
-                "date and time. Correct it, or describe the column with time_format='%d.%m.%Y %H:%M'."
+                f"{path}: {texts[int(bad.argmax())].as_py()!r}, in data row {bad.argmax() + 1}, is "
+                "no date and time. "
+                "Correct it, or describe the column with time_format='%d.%m.%Y %H:%M'."
             )
 
     def each(field: str, convert: Any) -> np.ndarray:
@@ -113,16 +115,12 @@ def _spelt_otherwise(texts: Any, path: PathLike, options: Options) -> np.ndarray
         (days == _clock.LATEST) | (minute > 59) | (second > 60) | (hour > np.where(half, 12, 24))
     )
     hour = np.where(half, hour % 12 + 12 * (half - 1), hour)
-    times = (
-        days
-        + hour * HOUR
-        + minute * MINUTE
-        + second * SECOND
-        + fraction.cast(pa.int64()).to_numpy()
-    )
+    times = days + hour * HOUR + minute * MINUTE + second * SECOND
+    times += fraction.cast(pa.int64()).to_numpy()
     if not second.any() and times.size >= 4 * np.unique(times).size > 0:
         warn(
-            f"{path}: many rows share each minute. A spreadsheet may have dropped the seconds; export it again."
+            f"{path}: many rows share each minute. "
+            "A spreadsheet may have dropped the seconds; export it again."
         )
     naive = each("zone", lambda zones: [not zone for zone in zones]).astype(bool)
     times[naive] = localize(times[naive], path, options)
@@ -201,8 +199,8 @@ def localize(times: np.ndarray, path: PathLike, options: Options) -> np.ndarray:
     skipped = local.tz_localize(zone, ambiguous=np.ones(times.size, bool), nonexistent="NaT").isna()
     if skipped.any():
         raise FileError(
-            f"{path}: {local[skipped][0]} does not exist in {zone}, for daylight-saving time skips it. "
-            "If the logger stays on standard time, give its offset, such as timezone='-07:00'."
+            f"{path}: {local[skipped][0]} does not exist in {zone}, for daylight-saving time skips "
+            "it. If the logger stays on standard time, give its offset, such as timezone='-07:00'."
         )
     chosen = options.ambiguous and np.full(times.size, options.ambiguous == "daylight")
     try:
@@ -211,9 +209,10 @@ def localize(times: np.ndarray, path: PathLike, options: Options) -> np.ndarray:
         if options.ambiguous:
             return local.tz_localize(zone, ambiguous=chosen).asi8
     raise FileError(
-        f"{path}: {local[local.tz_localize(zone, ambiguous='NaT').isna()][0]} is ambiguous in {zone}, "
-        "for it comes twice as daylight-saving time ends. Say which with ambiguous='daylight' or "
-        "ambiguous='standard', or give a fixed offset such as timezone='-07:00'."
+        f"{path}: {local[local.tz_localize(zone, ambiguous='NaT').isna()][0]} is ambiguous in "
+        f"{zone}, for it comes twice as daylight-saving time ends. "
+        "Say which with ambiguous='daylight' or ambiguous='standard', or give a fixed offset such "
+        "as timezone='-07:00'."
     )
 
 
@@ -262,7 +261,9 @@ def from_numbers(values: np.ndarray, units: str, calendar: str, path: PathLike) 
         times[absent] = NOT_A_TIME
         return times
     known = np.isfinite(values)
-    exact = np.clip(np.where(known, values, 0).astype(np.float64), *map(float, limits))
+    exact = np.clip(
+        np.where(known, values, 0).astype(np.float64), float(limits[0]), float(limits[1])
+    )
     whole = np.floor(exact)
     times = (whole.astype(np.int64) + base) * tick + rest
     if (fraction := (exact - whole) * tick).any():
@@ -278,7 +279,8 @@ def _epoch(units: str, calendar: str, path: PathLike) -> tuple[int, int]:
     """The nanoseconds of one unit, and of the epoch since 1970."""
     if calendar not in ("standard", "gregorian", "proleptic_gregorian"):
         raise FileError(f"{path} has the calendar {calendar!r}. Convert it to the standard one.")
-    pattern = r"(\w+) +since +(\d{1,4})-(\d\d?)-(\d\d?)(?:[t ]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?(.*)"
+    clock = r"(?:[t ]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
+    pattern = rf"(\w+) +since +(\d{{1,4}})-(\d\d?)-(\d\d?){clock}(.*)"
     match = re.fullmatch(pattern, units.strip().lower())
     try:
         if match is None or (offset := _offset(match[8])) is None:

@@ -101,11 +101,8 @@ def _parse(
     except FileError:
         raise
     except (ValueError, ParseError) as error:
-        hint = (
-            "Use straight quotes, not curly ones."
-            if re.search("[“”‘’]", text)
-            else "Mend it there, or copy it again."
-        )  # noqa: RUF001
+        curly = re.search("[\u2018\u2019\u201c\u201d]", text)
+        hint = "Use straight quotes, not curly ones." if curly else "Mend it, or copy it again."
         raise FileError(f"{path} is not valid {kind}: {error}. {hint}") from None
 
 

@@ -13,26 +13,13 @@ from .._errors import FileError, listing, warn
 from .documents import key
 
 _SITE = (
-    "site",
-    "siteid",
-    "sitename",
-    "sitecode",
-    "station",
-    "stationid",
-    "stationname",
-    "facilityid",
+    *("site", "siteid", "sitename", "sitecode"),
+    *("station", "stationid", "stationname", "facilityid"),
 )
 _SENSOR = (
-    *(
-        "stream",
-        "streamid",
-        "namedlocation",
-        "location",
-        "locationid",
-        "horizontalposition",
-        "verticalposition",
-    ),
-    *("level", "sensor", "sensorid", "sourceid", "serialnumber", "instrumentid", "probeid"),
+    *("stream", "streamid", "namedlocation", "location", "locationid"),
+    *("horizontalposition", "verticalposition", "level"),
+    *("sensor", "sensorid", "sourceid", "serialnumber", "instrumentid", "probeid"),
 )
 KEYS = frozenset(_SITE + _SENSOR) - {"level"}  # a column named "level" is more likely a measurement
 

@@ -36,7 +36,8 @@ def open_files(given: paths.Paths, options: Options, chunks: Any = None) -> xr.D
         }
         if unknown := [dim for dim in chunks if dim not in ds.dims]:
             raise XneonError(
-                f"chunks names {unknown[0]!r}, which is no dimension. {suggest(unknown[0], ds.dims)}"
+                f"chunks names {unknown[0]!r}, which is no dimension. "
+                f"{suggest(unknown[0], ds.dims)}"
             )
     return ds.chunk(chunks)
 
@@ -49,21 +50,16 @@ def read_file(path: Path, options: Options, only: Sequence[str] | None = None) -
     def select(ds: xr.Dataset) -> xr.Dataset:
         return _selected(_renamed(ds, path, options), options.variables)
 
+    binary = path.suffix.lower() in (*paths.NETCDF_SUFFIXES, ".parquet", ".pq")
     if head.startswith(netcdf_in.SIGNATURES):
         ds = netcdf_in.read_netcdf(path, options, select, only)
-    elif (
-        not head
-        or path.suffix.lower() in (*paths.NETCDF_SUFFIXES, ".parquet", ".pq")
-        and head[:4] != b"PAR1"
-    ):  # noqa: RUF021
-        cause = f"does not begin as a {path.suffix} file does" if head else "is empty"
-        raise FileError(f"{path} {cause}, so it is truncated or damaged. Copy it again.")
-    else:
+    elif (is_parquet := head.startswith(b"PAR1")) or (head and not binary):
         from . import columns
 
-        ds = select(
-            (columns.read_parquet if head[:4] == b"PAR1" else columns.read_text)(path, options)
-        )
+        ds = select((columns.read_parquet if is_parquet else columns.read_text)(path, options))
+    else:
+        cause = f"does not begin as a {path.suffix} file does" if head else "is empty"
+        raise FileError(f"{path} {cause}, so it is truncated or damaged. Copy it again.")
     return _labelled(_with_time(ds, path), options)
 
 
@@ -75,11 +71,9 @@ def relabel(ds: xr.Dataset, options: Options) -> xr.Dataset:
 def _renamed(ds: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
     """Apply `rename`, and take the user's spelling of a name that differs only in letter case."""
     wishes = {old: new for old, new in options.rename.items() if isinstance(new, str)}
-    for pattern, names in options.rename.items():
-        if isinstance(names, Mapping) and fnmatch.fnmatch(
-            path.resolve().as_posix(), f"*/{pattern}"
-        ):
-            wishes |= names
+    for pattern, local in options.rename.items():
+        if isinstance(local, Mapping) and paths.matches(path.resolve(), pattern):
+            wishes |= local
     spellings = [
         *options.spellings,
         *(options.variables or ()),
@@ -111,7 +105,7 @@ def _selected(ds: xr.Dataset, variables: Sequence[str] | None) -> xr.Dataset:
         return ds
     names = [str(name) for name in ds.data_vars if _matches(str(name), variables)]
     kept = {*names, *(x for name in names for x in ancillary.find(ds, name).values())}
-    kept.update(name for name, v in ds.variables.items() if netcdf_in.is_structure(name, v))
+    kept.update(str(name) for name, v in ds.variables.items() if netcdf_in.is_structure(name, v))
     return ds.drop_vars(unused) if (unused := ds.data_vars.keys() - kept) else ds
 
 

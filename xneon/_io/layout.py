@@ -19,14 +19,8 @@ _HEAD_ROWS, _HEAD_BYTES = 300, 2**22
 _SEPARATORS = (",", ";", "\t", "|")
 _NUMBER = re.compile(r"[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
 _TOA5_FIELDS = (
-    None,
-    "station",
-    "logger_model",
-    "logger_serial",
-    None,
-    "logger_program",
-    None,
-    "logger_table",
+    *(None, "station", "logger_model", "logger_serial"),
+    *(None, "logger_program", None, "logger_table"),
 )
 TIME_NAME = re.compile(
     r"(readout|start|utc|local|unix)?(date|time|ts$|tmstamp|epoch|datum|zeit|utc$).*"
@@ -101,7 +95,11 @@ def _are_units(row: list[str]) -> bool:
     known = [
         _units.is_known(cell) or bool(re.fullmatch(r"[(\[].*[)\]]", cell)) for cell in row if cell
     ]
-    return 2 * sum(known) >= len(known) - 1 and any(known) and not any(is_date(x) or x[:2].isdigit() for x in row)
+    return (
+        2 * sum(known) >= len(known) - 1
+        and any(known)
+        and not any(is_date(x) or x[:2].isdigit() for x in row)
+    )
 
 
 def split_units(cell: str) -> tuple[str, str]:
@@ -151,7 +149,11 @@ def by_dates(cells: Rows) -> tuple[int, int] | None:
     if not any(choices):
         return _by_time_name(cells[:first] or cells)
     # The last of them, unless data have begun under an earlier one: a logger may repeat its header.
-    filled = (i for i in range((choices[0] or choices[1])[0], first) if dated[i] & dated[first] and _has_values(cells[i]))
+    filled = (
+        i
+        for i in range((choices[0] or choices[1])[0], first)
+        if dated[i] & dated[first] and _has_values(cells[i])
+    )
     begun = next(filled, first)
     header = max(i for i in choices[0] or choices[1] if i < begun)
     data = (i for i in range(header + 1, first) if dated[i] or _has_values(cells[i]))

@@ -62,7 +62,8 @@ def read_thresholds(
     entries = [x for x in every if key(x.term) == key(term)]
     if not entries:
         raise FileError(
-            f"{path} has no thresholds for {term!r}. {suggest(term, sorted({x.term for x in every}))}"
+            f"{path} has no thresholds for {term!r}. "
+            f"{suggest(term, sorted({x.term for x in every}))}"
         )
     if context is not None:
         entries = [x for x in entries if key(context) in x.context or not x.context]
@@ -97,7 +98,8 @@ def _places(
     given = [place for place in (location, site) if place is not None]
     if given and {key(place) for place in given}.isdisjoint([_REALM, *map(key, known)]):
         warn(
-            f"{path} has no thresholds for {listing(given)}, so REALM's apply. {suggest(given[-1], known)}"
+            f"{path} has no thresholds for {listing(given)}, so REALM's apply. "
+            f"{suggest(given[-1], known)}"
         )
     return [*map(key, given), _REALM]
 
@@ -167,26 +169,17 @@ def _entries(path: PathLike, rows: list[tuple[dict[str, Any], dict[str, Any]]]) 
         ]
         if span[0] >= span[1] or len(days) == 1 or not all(1 <= day <= 366 for day in days):
             raise FileError(
-                f"{path}: the dates or days of the year for {row['place']} are impossible. Correct them."
+                f"{path}: the dates or days of the year for {row['place']} are impossible. "
+                "Correct them."
             )
         season = (int(days[0]), int(days[1])) if days else None
         context = frozenset(map(key, np.ravel(row.get("context") or [])))
+        term, place = str(row["term"]).strip(), str(row["place"]).strip()
         for name, value in limits.items():
             if (field := _FIELDS.get(key(name))) and not _blank(value):
-                value = (
-                    str(value).strip().upper()
-                    if field == "spike_method"
-                    else documents.number(value, path, name)
-                )
-                yield _Entry(
-                    field,
-                    value,
-                    str(row["term"]).strip(),
-                    str(row["place"]).strip(),
-                    context,
-                    span,
-                    season,
-                )
+                word = field == "spike_method"
+                limit = str(value).strip().upper() if word else documents.number(value, path, name)
+                yield _Entry(field, limit, term, place, context, span, season)
 
 
 def _instants(path: PathLike, texts: list[Any]) -> list[int | None]:
@@ -194,12 +187,8 @@ def _instants(path: PathLike, texts: list[Any]) -> list[int | None]:
     far = {text: _clock.LATEST for text in given if text.startswith("9999")}
     near = [text for text in given if text not in far]
     options = dates.Options(order_cure="Write the dates like 2020-01-31.")
-    times = (
-        dict(
-            zip(near, dates.parse(pa.array(near, pa.string()), path, options).tolist(), strict=True)
-        )
-        | far
-    )
+    parsed = dates.parse(pa.array(near, pa.string()), path, options).tolist()
+    times = dict(zip(near, parsed, strict=True)) | far
     return [None if _blank(text) else times[str(text).strip()] for text in texts]
 
 
@@ -234,8 +223,8 @@ def _from_csv(path: PathLike, text: str) -> Iterator[_Entry]:
     for name, values in found.numbers(numeric).items():
         cells[key(name)] = values.tolist()
     rows = []
-    for values in zip(*cells.values(), strict=True):
-        x = dict(zip(cells, values, strict=True))
+    for line in zip(*cells.values(), strict=True):
+        x = dict(zip(cells, line, strict=True))
         row = {"term": x["termname"], "place": x["namedlocationname"]}
         row |= {"start": x.get("startdatetime"), "end": x.get("enddatetime")}
         annual = key(x.get("annualseasonal")) == "annual"

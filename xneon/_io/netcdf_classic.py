@@ -14,12 +14,9 @@ def refuse_truncated(path: Path) -> None:
     """The library reads the missing end of a NetCDF-3 file as zeros, and does not say so."""
     with path.open("rb") as file:
         magic = file.read(4)
-        if magic[:3] == b"CDF" and (needed := _classic_size(file, magic[3])) > (
-            size := path.stat().st_size
-        ):
-            raise FileError(
-                f"{path} is truncated: it has {size:,} of {needed:,} bytes. Copy it again."
-            )
+        needed = _classic_size(file, magic[3]) if magic[:3] == b"CDF" else 0
+    if needed > (size := path.stat().st_size):
+        raise FileError(f"{path} is truncated: it has {size:,} of {needed:,} bytes. Copy it again.")
 
 
 def _classic_size(file: BinaryIO, version: int) -> int:

@@ -77,9 +77,8 @@ def read_netcdf(
 
 def is_structure(name: Any, variable: xr.Variable) -> bool:
     """Whether a variable says when or where the others were measured."""
-    timing = str(name).lower() in ("time", "time_offset") or "since" in str(
-        variable.attrs.get("units")
-    )
+    units = str(variable.attrs.get("units"))
+    timing = str(name).lower() in ("time", "time_offset") or "since" in units
     return timing or variable.size <= 1 or str(name).endswith(("_bounds", "_bnds"))
 
 
@@ -137,24 +136,19 @@ def _decoded(shell: xr.Variable, values: Any) -> xr.Variable:
         if key in attrs
     }
     if "_FillValue" not in attrs and (values.dtype.kind == "f" or packed):
-        attrs["_FillValue"] = netCDF4.default_fillvals[
-            values.dtype.str[1:]
-        ]  # what was never written
-    missing = aircraft.is_marked(
-        values, [attrs.pop(key) for key in aircraft.MISSING_MARKS if key in attrs]
-    )
+        # This marks what was never written.
+        attrs["_FillValue"] = netCDF4.default_fillvals[values.dtype.str[1:]]
+    marks = [attrs.pop(key) for key in aircraft.MISSING_MARKS if key in attrs]
+    missing = aircraft.is_marked(values, marks)
     if str(attrs.pop("_Unsigned", "")).lower() == "true" and values.dtype.kind == "i":
         values = values.astype(f"u{values.dtype.itemsize}")
     if attrs.pop("dtype", None) == "bool":
         values = values.astype(bool)
     if packed:
-        values = values.astype(np.float64) * packed.get("scale_factor", 1) + packed.get(
-            "add_offset", 0
-        )
+        scale, offset = packed.get("scale_factor", 1), packed.get("add_offset", 0)
+        values = values.astype(np.float64) * scale + offset
     if missing is not None and "since" in str(attrs.get("units")) and values.dtype.kind == "i":
-        values = np.where(
-            missing, dates.NOT_A_TIME, values.astype(np.int64)
-        )  # floats would round them
+        values = np.where(missing, dates.NOT_A_TIME, values.astype(np.int64))  # floats would round
     elif missing is not None:
         values = np.where(missing, np.nan, values)
     return xr.Variable(shell.dims, values, attrs)
@@ -163,14 +157,14 @@ def _decoded(shell: xr.Variable, values: Any) -> xr.Variable:
 def _decode_times(variables: Variables, path: Path, options: Options) -> list[Any]:
     """Decode in place every variable that holds times, and name those that are time axes."""
     bounds = {str(v.attrs["bounds"]): name for name, v in variables.items() if "bounds" in v.attrs}
-    named = [x for x in options.time_columns if x in variables] + [
-        x for x in variables if x.lower() == "time"
-    ]
+    named = [x for x in options.time_columns if x in variables]
+    named += [x for x in variables if x.lower() == "time"]
     main = named[0] if named else "time_offset"
-    supplied = {main: units for name, units in options.units.items() if name.lower() == "time"}
-    units = {name: str(v.attrs.get("units", "")) for name, v in variables.items()} | supplied
+    epoch = next((x for name, x in options.units.items() if name.lower() == "time"), None)
+    units = {name: str(v.attrs.get("units", "")) for name, v in variables.items()}
+    units |= {main: epoch} if epoch else {}
     calendars = {name: str(v.attrs.get("calendar", "standard")) for name, v in variables.items()}
-    old = _OLD_TIME <= variables.keys()
+    old = variables.keys() >= _OLD_TIME
     for name, variable in list(variables.items()):
         parent = bounds.get(name, name)
         if old and name in _OLD_TIME:
@@ -192,12 +186,11 @@ def _decode_times(variables: Variables, path: Path, options: Options) -> list[An
             continue
         variables[name] = _as_time(variable, times, units[parent])
     if old:
-        _use_base_time(variables, path, supplied.get("time_offset"))
+        _use_base_time(variables, path, epoch if main == "time_offset" else None)
     dated = [name for name, v in variables.items() if v.dtype.kind == "M" and v.ndim == 1]
-    if axes := [name for name in dated if name == main or name in variables[name].dims] or dated * (
-        len(dated) == 1
-    ):
-        return axes
+    axes = [name for name in dated if name == main or name in variables[name].dims]
+    if axes or len(dated) == 1:
+        return axes or dated
     raise FileError(f"{path} has no time axis among {listing(variables)}. Name it with time=.")
 
 

@@ -7,7 +7,6 @@ from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
 import xarray as xr
 
@@ -15,9 +14,9 @@ from .. import _clock, _units
 from .._errors import XneonError, check_choice
 from .._steps import aircraft, ancillary, timeline
 from .._version import NETCDF_FORMAT, __version__
-from . import paths, raf_out
+from . import netcdf_store, paths, raf_out
 from .l0 import ORIGINAL_UNITS
-from .netcdf_in import FORMAT_ATTRIBUTE, LOCK
+from .netcdf_in import FORMAT_ATTRIBUTE
 
 _TICKS = {"seconds": _clock.SECOND, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
 _SMALLEST_COMPRESSED = 4096  # values; below this, HDF5's chunk index outweighs the gain
@@ -45,40 +44,30 @@ def to_netcdf(ds: xr.Dataset, path: paths.PathLike, layout: str = "cf") -> Path:
     stored.attrs = _storable(stored.attrs)
     for variable in stored.variables.values():
         variable.attrs = _storable(variable.attrs)
-    kind: Any = "NETCDF4" if layout == "cf" else "NETCDF4_CLASSIC"
     with paths.atomic(path, inputs_of(ds)) as partial:
-        if any(variable.chunks for variable in stored.variables.values()):
-            stored.to_netcdf(partial, engine="netcdf4", format=kind)
-        else:
-            # On a worker, xarray's to_netcdf would ask the scheduler for a lock at every turn.
-            with LOCK, netCDF4.Dataset(partial, "w", format=kind) as file:
-                stored.dump_to_store(xr.backends.NetCDF4DataStore(file))
+        netcdf_store.write(stored, partial, "NETCDF4" if layout == "cf" else "NETCDF4_CLASSIC")
     return Path(path)
 
 
 def inputs_of(ds: xr.Dataset) -> set[str]:
     """The files that `ds` came from, by xneon's account and by xarray's."""
-    named = {each.encoding.get("source") for each in (ds, *ds.variables.values())}
+    named = {ds.encoding.get("source"), *(v.encoding.get("source") for v in ds.variables.values())}
     return {x for x in (*named, *ds.encoding.get(paths.SOURCES, ())) if isinstance(x, str)}
 
 
 def _storable(attrs: Mapping[Any, Any]) -> dict[str, Any]:
-    stored = {}
-    for name, value in attrs.items():
-        kind = (
-            np.asarray(value).dtype.kind
-            if isinstance(value, bool | int | float | np.generic | np.ndarray)
-            else None
-        )
-        if isinstance(value, list | tuple) and all(
-            isinstance(x, str | int | float | np.number) for x in value
-        ):
-            stored[str(name)] = value
-        elif value is not None:
-            stored[str(name)] = (
-                np.int8(value) if kind == "b" else value if kind in tuple("iufU") else str(value)
-            )
-    return stored
+    return {str(name): _attribute(value) for name, value in attrs.items() if value is not None}
+
+
+def _attribute(value: Any) -> Any:
+    """Text, numbers and lists of them stay. NetCDF has no other kind of attribute."""
+    if isinstance(value, list | tuple):
+        plain = all(isinstance(x, str | int | float | np.number) for x in value)
+        return value if plain else str(value)
+    if not isinstance(value, int | float | np.generic | np.ndarray):
+        return str(value)
+    kind = np.asarray(value).dtype.kind
+    return np.int8(value) if kind == "b" else value if kind in "iufU" else str(value)
 
 
 def _as_cf(ds: xr.Dataset) -> xr.Dataset:
@@ -90,11 +79,8 @@ def _as_cf(ds: xr.Dataset) -> xr.Dataset:
     variables: dict[Hashable, xr.Variable] = {}
     for name, variable in ds.variables.items():
         if variable.dtype.kind == "M" and (name in ds.indexes or name in bounds):
-            family = [
-                x
-                for x in (bounds.get(name, name), ds[bounds.get(name, name)].attrs.get("bounds"))
-                if x in ds.variables
-            ]
+            axis = bounds.get(name, name)
+            family = [x for x in (axis, ds[axis].attrs.get("bounds")) if x in ds.variables]
             variables[name] = _cf_time(ds, name, family, name in bounds)
         else:
             variables[name] = _cf_variable(ds, name, name in bounds)

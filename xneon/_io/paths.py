@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import fnmatch
 import glob
 import os
 import re
@@ -31,14 +32,9 @@ def expand(paths: Paths, suffixes: tuple[str, ...] = DATA_SUFFIXES) -> list[Path
         if not isinstance(given, str | os.PathLike):
             raise FileError(f"A {type(given).__name__} is no path. Give a file, folder or glob.")
         path = Path(given).expanduser()
-        matches = (
-            [path]
-            if os.path.lexists(path)
-            else map(Path, sorted(glob.glob(str(path), recursive=True)))
-        )  # noqa: PTH207
-        files = [
-            x for match in matches for x in (_below(match, suffixes) if match.is_dir() else [match])
-        ]
+        found_by_glob = glob.iglob(str(path), recursive=True)  # noqa: PTH207 (may be absolute)
+        named = [path] if os.path.lexists(path) else map(Path, sorted(found_by_glob))
+        files = [x for each in named for x in (_below(each, suffixes) if each.is_dir() else [each])]
         if not files and path.is_dir():
             raise FileError(
                 f"The folder {path} holds no file ending in {listing(suffixes)}. Name the files."
@@ -61,14 +57,16 @@ def _below(folder: Path, suffixes: tuple[str, ...]) -> Iterator[Path]:
                 yield Path(parent, name)
 
 
+def matches(path: Path, pattern: str) -> bool:
+    """Whether an absolute path, or its end, fits a glob."""
+    return any(fnmatch.fnmatch(path.as_posix(), x) for x in (pattern, f"*/{pattern}"))
+
+
 def safe_name(text: str) -> str:
     """A part of a file name. One that had to change gets a checksum, so that no two become one."""
     plain = re.sub(r"[^A-Za-z0-9_.-]+|\.{2,}", "-", text).strip(".-")[:60]
-    return (
-        plain
-        if plain == text
-        else f"{plain or 'x'}-{zlib.crc32(text.encode('utf-8', 'replace')):08x}"
-    )
+    checksum = zlib.crc32(text.encode("utf-8", "replace"))
+    return plain if plain == text else f"{plain or 'x'}-{checksum:08x}"
 
 
 def read_bytes(path: PathLike, count: int = -1) -> bytes:

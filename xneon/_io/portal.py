@@ -102,9 +102,8 @@ def columns(product: str, reports: bool = False) -> list[Column]:
             Column(f"RHSensorError{o}QM", terms[0], f"qm_sensor_error_{end}", 2, False)
             for o, end in _OUTCOMES.items()
         ]
-        found += [
-            Column("RHSensorErrorQAQCRpt", terms[0], "report_sensor_error", 0, False)
-        ] * reports
+        if reports:
+            found.append(Column("RHSensorErrorQAQCRpt", terms[0], "report_sensor_error", 0, False))
     return found
 
 
@@ -112,13 +111,8 @@ def _of_term(term: Term, reports: bool) -> list[Column]:
     alone = term is _TRIPLE  # whose flags have no prefix, and whose counts have decimals
 
     def column(words: str, field: str, decimals: int, basic: bool = False) -> Column:
-        return Column(
-            words[0].lower() + words[1:] if alone else term.prefix + words,
-            term,
-            field,
-            decimals,
-            basic,
-        )
+        name = words[0].lower() + words[1:] if alone else term.prefix + words
+        return Column(name, term, field, decimals, basic)
 
     def camel(test: str) -> str:
         return test.title().replace("_", "")

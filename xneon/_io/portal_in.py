@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -25,13 +26,12 @@ _PLACE_COLUMNS = ("siteID", "horizontalPosition", "verticalPosition")
 def open_portal(given: paths.Paths, window: str | None) -> xr.Dataset:
     files = _chosen(paths.expand(given, (".csv",)), window)
     parts = sorted((_read(path) for path in files), key=lambda ds: ds.indexes["time"][0])
-    for earlier, later in zip(parts, parts[1:], strict=False):
-        if (
-            earlier.indexes["time"][-1] >= later.indexes["time"][0]
-            or earlier.time.attrs != later.time.attrs
-        ):
+    for earlier, later in itertools.pairwise(parts):
+        overlap = earlier.indexes["time"][-1] >= later.indexes["time"][0]
+        if overlap or earlier.time.attrs != later.time.attrs:
             raise FileError(
-                f"The tables overlap or differ in their windows at {later.indexes['time'][0]}. Open one series."
+                f"The tables overlap or differ in their windows at {later.indexes['time'][0]}. "
+                "Open one series."
             )
     shared = [name for name in parts[0].data_vars if all(name in ds for ds in parts)]
     ds = combine.in_a_row([ds[shared] for ds in parts])
@@ -70,7 +70,8 @@ def _read(path: Path) -> xr.Dataset:
     for name in filter(None, map(found.named, _PLACE_COLUMNS)):
         if len(labels := found.text(name).unique().to_pylist()) > 1:
             raise FileError(
-                f"{path} stacks the rows of {name} {listing(labels)}. Open the monthly tables instead."
+                f"{path} stacks the rows of {name} {listing(labels)}. "
+                "Open the monthly tables instead."
             )
     fitting = (
         x for x in ("DP1.00003", "DP1.00098", "DP1.20046") if found.named(portal.columns(x)[0].name)
@@ -93,11 +94,8 @@ def _read(path: Path) -> xr.Dataset:
             f"{path} has no rows, repeated rows, or windows of unequal length. Download it again."
         )
 
-    present = {
-        name: column
-        for column in portal.columns(str(product))
-        if (name := found.named(column.name))
-    }
+    named = {found.named(column.name): column for column in portal.columns(str(product))}
+    present = {name: column for name, column in named.items() if name}
     numbers, order = found.numbers(present), np.argsort(starts)
     variables: dict[str, xr.Variable] = {}
     for term in portal.PRODUCTS[str(product)].terms:
@@ -129,8 +127,6 @@ def _as_level1(fields: Mapping[str, np.ndarray]) -> dict[str, xr.Variable]:
         fields["variance"] = np.where(fields["count"] == 1, np.nan, fields["variance"])
     if "qf_final" in fields:
         fields["qf_final"] = np.nan_to_num(fields["qf_final"], nan=1).astype(np.int8)
-    if (review := fields.pop(portal.SCIENCE_REVIEW, None)) is not None and not np.isnan(
-        review
-    ).all():
+    if not np.isnan(review := fields.pop(portal.SCIENCE_REVIEW, np.array(np.nan))).all():
         fields[portal.SCIENCE_REVIEW] = np.nan_to_num(review, nan=-1).astype(np.int8)
     return {field: xr.Variable("time", values) for field, values in fields.items()}

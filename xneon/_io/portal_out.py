@@ -41,7 +41,8 @@ def to_portal(
     minutes = _minutes(ds)
     if minutes not in (1, 30):
         raise XneonError(
-            f"NEON's tables have windows of 1 or 30 minutes, not {minutes:g}. Aggregate to one of those."
+            f"NEON's tables have windows of 1 or 30 minutes, not {minutes:g}. "
+            "Aggregate to one of those."
         )
     product = portal.product_id(product or ds.attrs.get("neon_product") or _likely_product(ds))
     site, domain, position = _place(ds, *place)
@@ -58,39 +59,29 @@ def to_portal(
         column: _text(_values(ds, dim, names[column.term], column), column.decimals)
         for column in columns
     }
-    ends = [
-        np.char.add(
-            np.char.add('"', np.datetime_as_string(times + np.timedelta64(m, "m"), "s")), 'Z"'
-        )
+    starts_and_ends = [
+        [f'"{time}Z"' for time in np.datetime_as_string(times + np.timedelta64(m, "m"), "s")]
         for m in (0, int(minutes))
     ]
-    prefix, table = (
-        f"NEON.{domain}.{site}.{product}.001",
-        f"{portal.PRODUCTS[product].table}_{minutes:g}min",
-    )
+    prefix = f"NEON.{domain}.{site}.{product}.001"
+    table = f"{position}.{minutes:03g}.{portal.PRODUCTS[product].table}_{minutes:g}min"
 
     written, months = [], times.astype("M8[M]")
     for kind in [package] if package else ["basic", "expanded"][: 1 + has_metrics]:
         chosen = [column for column in columns if column.basic or kind == "expanded"]
         header = ",".join([*portal.TIMES, *(column.name for column in chosen)])
-        lines = np.array(
-            list(map(",".join, zip(*ends, *(cells[column] for column in chosen), strict=True))),
-            object,
-        )
+        rows = zip(*starts_and_ends, *(cells[column] for column in chosen), strict=True)
+        lines = np.array([",".join(row) for row in rows], object)
         for month in np.unique(months):
-            folder = Path(
-                directory, f"{product}.001.{kind}", f"{prefix}.{month}.{kind}.{stamp}.PROVISIONAL"
-            )
+            end = f"{month}.{kind}.{stamp}"
+            folder = Path(directory, f"{product}.001.{kind}", f"{prefix}.{end}.PROVISIONAL")
             files = {
-                f"{prefix}.{position}.{minutes:03g}.{table}.{month}.{kind}.{stamp}.csv": [
-                    header,
-                    *lines[months == month],
-                ],
+                f"{prefix}.{table}.{end}.csv": [header, *lines[months == month]],
                 f"{prefix}.variables.{stamp}.csv": _variables_file(product, qaqc_report),
             }
             written += [
-                paths.write_text(folder / name, "\n".join([*rows, ""]), inputs_of(ds))
-                for name, rows in files.items()
+                paths.write_text(folder / name, "\n".join([*content, ""]), inputs_of(ds))
+                for name, content in files.items()
             ]
     return written
 
@@ -247,4 +238,5 @@ def _described(column: Column) -> str:
             else {"count": "number", "variance": f"{units}Squared"}.get(field, units)
         )
     package = "basic" if column.basic else "expanded"
-    return f'{column.name},"{description}",{kind},{units},{package},"{layout if column.decimals else "integer"}"'
+    shown = layout if column.decimals else "integer"
+    return f'{column.name},"{description}",{kind},{units},{package},"{shown}"'

@@ -17,6 +17,7 @@ from . import dates
 from .l0 import ORIGINAL_UNITS
 
 MISSING = -32767
+_RAF_UNITS = {"degC": "deg_C", "g m-3": "gram/m3", "g kg-1": "gram/kg"}
 _CF_ONLY = ("trajectory", "latitude", "longitude", "altitude")
 
 
@@ -39,9 +40,8 @@ def as_raf(ds: xr.Dataset) -> xr.Dataset:
         for name, variable in move(ds, dim, Placement.on_grid(axis.times, grid)).items():
             variables[name] = _folded(variable, dim, rate)
     stored = {name: _described(variable) for name, variable in variables.items()}
-    attrs = {k: v for k, v in ds.attrs.items() if k != "featureType"} | {
-        "Conventions": "NCAR-RAF/nimbus"
-    }
+    attrs = {k: v for k, v in ds.attrs.items() if k != "featureType"}
+    attrs["Conventions"] = "NCAR-RAF/nimbus"
     attrs.setdefault("ConventionsVersion", "1.3")
     ends = (_clock.format_instant(time)[11:19] for time in (seconds.start, seconds.last))
     attrs |= {"TimeInterval": "-".join(ends), "time_coordinate": "Time"}
@@ -52,8 +52,8 @@ def _axis(ds: xr.Dataset, dim: str) -> Axis:
     axis = lattice(ds, dim)
     if axis is None or SECOND % axis.interval or (axis.times % axis.interval).any():
         raise XneonError(
-            f"RAF's layout needs a whole number of evenly spaced samples in each second, and {dim!r} "
-            "has not. Use regularize first, or write layout='cf'."
+            "RAF's layout needs a whole number of evenly spaced samples in each second, and "
+            f"{dim!r} has not. Use regularize first, or write layout='cf'."
         )
     return axis
 
@@ -74,9 +74,7 @@ def _described(variable: xr.Variable) -> xr.Variable:
     if ORIGINAL_UNITS in attrs:
         attrs["units"] = attrs.pop(ORIGINAL_UNITS)
     elif "units" in attrs:
-        attrs["units"] = {"degC": "deg_C", "g m-3": "gram/m3", "g kg-1": "gram/kg"}.get(
-            attrs["units"], attrs["units"]
-        )
+        attrs["units"] = _RAF_UNITS.get(attrs["units"], attrs["units"])
     encoding = {"_FillValue": variable.dtype.type(MISSING)} if variable.dtype.kind == "f" else {}
     return xr.Variable(variable.dims, variable.data, attrs, encoding)
 

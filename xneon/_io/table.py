@@ -29,7 +29,8 @@ _PLAIN = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
 
 def _shaped(decimal: str, thousands: str) -> str:
     """A number with this decimal mark, or none."""
-    return rf"(?i)^[-+]?((\d+|[1-9]\d{{0,2}}(\{thousands}\d{{3}})+)(\{decimal}\d*)?|\{decimal}\d+)(e[-+]?\d+)?$"
+    whole = rf"(\d+|[1-9]\d{{0,2}}(\{thousands}\d{{3}})+)"
+    return rf"(?i)^[-+]?({whole}(\{decimal}\d*)?|\{decimal}\d+)(e[-+]?\d+)?$"
 
 
 @dataclass
@@ -190,9 +191,10 @@ def _plain_types(found: Layout, names: list[str], as_text: Collection[str]) -> d
             continue
         if all(re.fullmatch(_ISO, cell) for cell in cells) and layout.TIME_NAME.fullmatch(name):
             types[i] = pa.timestamp("ns")
-        elif not (layout.TIME_NAME.fullmatch(name) or layout.is_date(cells[0])):
-            if all(re.match(_PLAIN, cell) or cell.lower() in MISSING for cell in cells):
-                types[i] = pa.float64()
+        elif layout.TIME_NAME.fullmatch(name) or layout.is_date(cells[0]):
+            continue
+        elif all(re.match(_PLAIN, cell) or cell.lower() in MISSING for cell in cells):
+            types[i] = pa.float64()
     return types
 
 
@@ -252,6 +254,7 @@ def _parse_carefully(body: str, found: Layout, width: int, path: PathLike) -> li
         kept.append([*row, *[""] * (width - len(row))][:width])
     if short:
         warn(
-            f"{short[0]} has fewer cells than the header ({len(short)} rows do). Their last values count as missing."
+            f"{short[0]} has fewer cells than the header ({len(short)} rows do). "
+            "Their last values count as missing."
         )
     return [pa.chunked_array([[row[i] for row in kept]], pa.string()) for i in range(width)]

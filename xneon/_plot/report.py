@@ -8,8 +8,9 @@ import io
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from importlib import resources
 from pathlib import Path
-from typing import Any
+from string import Template
 
 import numpy as np
 import xarray as xr
@@ -17,7 +18,6 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from .. import _clock
 from .._errors import FileError
@@ -36,30 +36,6 @@ _PROVENANCE = {
     "xneon_recipe": "Recipe",
     "xneon_inputs": "Inputs",
 }
-_PAGE = """<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>Data quality report</title>
-<style>
-body {{ font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }}
-h2 {{ margin-top: 3rem; border-bottom: 2px solid #0072B2 }} h3 {{ margin-top: 2rem }} h4 {{ margin: 1.2rem 0 .3rem }}
-h2, h3, pre {{ overflow-wrap: anywhere }} a {{ color: #0072B2 }} img {{ max-width: 100% }}
-table {{ display: block; overflow-x: auto; font-size: 14px; border-collapse: collapse; font-variant-numeric: tabular-nums }}
-th, td {{ padding: .15rem 1.1rem .15rem 0; white-space: nowrap; border-bottom: 1px solid #e4e4e4; text-align: left }}
-.number {{ text-align: right }} .bar {{ width: 14rem }} .bar div {{ height: .7rem; background: #D55E00 }}
-pre {{ white-space: pre-wrap; background: #f6f6f6; padding: .6rem; font-size: 12px }}
-.warning {{ border-left: 4px solid #D55E00; padding: .3rem .8rem; background: #fdf1e8 }}
-footer {{ margin-top: 3rem; color: #666 }}
-</style></head><body>
-<h1>Data quality report</h1>
-<h2>Completeness</h2>
-<p>Of all the windows from the first to the last: those that have a mean, and those that pass the final flag.</p>
-{overview}
-{sections}
-<footer>Made with xneon {version}.</footer>
-</body></html>
-"""
 
 
 class _Markup(str):
@@ -76,31 +52,24 @@ def _tag(name: str, *content: object, **attributes: str) -> _Markup:
 
 def write_report(given: paths.Paths, output: Path) -> Path:
     files = paths.expand(given, paths.NETCDF_SUFFIXES)
-    rows, sections = [], []
+    rows, sections = list[list[str]](), []
     for title, members in _grouped(files).items():
         sections.append(_tag("h2", title))
         ds = combine.combine(members, merge_sensors=True)
         if lost := _lines(members, "xneon_unreadable_inputs"):
-            sections.append(
-                _tag(
-                    "p",
-                    f"These inputs could not be read, and count as an outage: {', '.join(lost)}",
-                    class_="warning",
-                )
-            )
+            note = f"These inputs could not be read, and count as an outage: {', '.join(lost)}"
+            sections.append(_tag("p", note, class_="warning"))
         for heading, name, one in _series(ds):
             anchor = f"series-{len(rows) + 1}"
             rows.append([title, _tag("a", heading, href=f"#{anchor}"), *_completeness(one, name)])
             sections += [_tag("h3", heading, id=anchor), *_details(one, name)]
         sections += _provenance(members)
-    overview = _table(
-        ["Data", "Variable", "From", "To", "Windows", "With a mean", "Passed"], rows, range(4, 7)
+    header = ["Data", "Variable", "From", "To", "Windows", "With a mean", "Passed"]
+    template = Template(resources.files(__package__).joinpath("report.html").read_text("utf-8"))
+    page = template.substitute(
+        overview=_table(header, rows, range(4, 7)), sections="".join(sections), version=__version__
     )
-    return paths.write_text(
-        output,
-        _PAGE.format(overview=overview, sections="".join(sections), version=__version__),
-        files,
-    )
+    return paths.write_text(output, page, files)
 
 
 def _grouped(files: Sequence[Path]) -> dict[str, list[combine.File]]:
@@ -184,19 +153,11 @@ def _details(ds: xr.Dataset, name: str) -> list[_Markup]:
     if any(str(other).startswith(f"{name}_qm_") for other in ds.data_vars):
         shares = flag_summary(ds, name).loc[name].drop("final", errors="ignore")
         widest = max(shares["fail"].max(), 1e-9)
-        rows = [
-            [
-                test.replace("_", " "),
-                f"{x['fail']:.2f}",
-                f"{x['not_evaluated']:.2f}",
-                _tag(
-                    "div",
-                    _tag("div", style=f"width: {100 * x['fail'] / widest:.1f}%"),
-                    class_="bar",
-                ),
-            ]
-            for test, x in shares.iterrows()
-        ]
+        rows = []
+        for test, x in shares.iterrows():
+            bar = _tag("div", style=f"width: {100 * x['fail'] / widest:.1f}%")
+            numbers = (f"{x[outcome]:.2f}" for outcome in ("fail", "not_evaluated"))
+            rows.append([test.replace("_", " "), *numbers, _tag("div", bar, class_="bar")])
         parts += [
             _tag("h4", "Failures by test"),
             _table(["Test", "Failed (% of samples)", "Not evaluated (%)", ""], rows, range(1, 3)),
@@ -212,13 +173,6 @@ def _calendar(ds: xr.Dataset, name: str, ax: Axes) -> None:
     grid = np.zeros((day[-1] - day[0] + 1, -(-_clock.DAY // step)), np.int8)
     np.maximum.at(grid, (day - day[0], slot), np.array([1, 2, 0], np.int8)[_states(ds, name)])
     colors = ListedColormap([_STATES[state] for state in ("no data", "passed", "failed")])
-    look: dict[str, Any] = {
-        "cmap": colors,
-        "vmin": 0,
-        "vmax": 2,
-        "aspect": "auto",
-        "interpolation": "nearest",
-    }
     across = len(grid) > 10
     first = float(dates.date2num(np.datetime64(int(day[0]), "D")))
     span = (first - 0.5, first + len(grid) - 0.5)
@@ -226,22 +180,20 @@ def _calendar(ds: xr.Dataset, name: str, ax: Axes) -> None:
         grid.T if across else grid,
         origin="lower" if across else "upper",
         extent=(*span, 0, 24) if across else (0, 24, *span[::-1]),
-        **look,
+        cmap=colors,
+        vmin=0,
+        vmax=2,
+        aspect="auto",
+        interpolation="nearest",
     )
     day_axis, hour_axis = (ax.xaxis, ax.yaxis) if across else (ax.yaxis, ax.xaxis)
     day_axis.set_major_locator(dates.AutoDateLocator(maxticks=7) if across else dates.DayLocator())
     day_axis.set_major_formatter(dates.DateFormatter("%Y-%m-%d"))
     hour_axis.set_ticks(range(0, 25, 6 if across else 3))
     hour_axis.set_label_text("Hour (UTC)")
-    handles = [Patch(color=color, label=state) for state, color in _STATES.items()]
-    ax.legend(
-        handles=handles,
-        loc="upper left",
-        bbox_to_anchor=(1.005, 1),
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0,
-    )
+    for state, color in _STATES.items():
+        ax.fill([], [], color=color, label=state)
+    style.legend(ax)
 
 
 def _image(draw: Callable[[Axes], object], height: float, description: str) -> _Markup:
@@ -257,13 +209,8 @@ def _image(draw: Callable[[Axes], object], height: float, description: str) -> _
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]], numeric: range) -> _Markup:
     def row(tag: str, cells: Sequence[object]) -> _Markup:
-        return _tag(
-            "tr",
-            *(
-                _tag(tag, x, **({"class_": "number"} if i in numeric else {}))
-                for i, x in enumerate(cells)
-            ),
-        )
+        classes = ({"class_": "number"} if i in numeric else {} for i in range(len(cells)))
+        return _tag("tr", *(_tag(tag, x, **each) for x, each in zip(cells, classes, strict=True)))
 
     return _tag("table", row("th", header), *(row("td", cells) for cells in rows))
 

@@ -73,7 +73,8 @@ def panels(
         axes = [figure.add_subplot(rows, columns, number + 1) for number in range(len(places))]
     elif len(axes := list(np.ravel(ax))) != len(places):
         raise XneonError(
-            f"{tuple(dims)} take {len(places)} panels, but ax has {len(axes)}. Select one, or give as many."
+            f"{tuple(dims)} take {len(places)} panels, but ax has {len(axes)}. "
+            "Select one, or give as many."
         )
     for panel, place in zip(axes, places, strict=True):
         one = ds.isel(dict(zip(dims, place, strict=True)))

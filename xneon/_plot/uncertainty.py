@@ -14,10 +14,10 @@ from .._steps import timeline
 from .._steps.budget import budget
 from . import style
 
-_VERDICTS = {
-    0: ("conforms", style.BLUE),
-    2: ("undecided", style.ORANGE),
-    1: ("fails", style.VERMILION),
+_VERDICTS: dict[int, tuple[str, dict[str, Any]]] = {
+    0: ("conforms", {"color": style.BLUE}),
+    2: ("undecided", {"color": style.ORANGE, "markerfacecolor": "white"}),
+    1: ("fails", {"color": style.VERMILION}),
 }
 _STROKE_MARKERS = "^vos"
 
@@ -91,43 +91,18 @@ def _conformity(point: Any, ds: xr.Dataset, ax: Axes) -> None:
     )
     ax.axhline(0, color=style.GREY, linewidth=0.8)
     for number, one in enumerate(strokes):
-        shift, marker = (
-            0.1 * spacing * (number - (len(strokes) - 1) / 2),
-            _STROKE_MARKERS[number % 4] if len(strokes) > 1 else "o",
-        )
+        marker = _STROKE_MARKERS[number % 4] if len(strokes) > 1 else "o"
         if len(strokes) > 1:
-            ax.plot(
-                [],
-                [],
-                marker,
-                color=style.INK,
-                label=style.plain(one["stroke"].values)
-                if "stroke" in one.coords
-                else f"stroke {number}",
-            )
-        for verdict, (_, color) in _VERDICTS.items():
+            name = one["stroke"].values if "stroke" in one.coords else f"stroke {number}"
+            ax.plot([], [], marker, color=style.INK, label=style.plain(name))
+        shifted = x + 0.1 * spacing * (number - (len(strokes) - 1) / 2)
+        errors, bars = one["indication_error"].values, one["expanded_uncertainty"].values
+        for verdict, (_, look) in _VERDICTS.items():
             mine = one["verdict"].values == verdict
-            values = (
-                one[name].values[mine] for name in ("indication_error", "expanded_uncertainty")
-            )
-            ax.errorbar(
-                x[mine] + shift,
-                *values,
-                fmt=marker,
-                color=color,
-                capsize=3,
-                markerfacecolor="white" if verdict == 2 else color,
-            )
-    for verdict, (name, color) in _VERDICTS.items():
+            ax.errorbar(shifted[mine], errors[mine], bars[mine], fmt=marker, capsize=3, **look)
+    for verdict, (meaning, look) in _VERDICTS.items():
         if (ds["verdict"] == verdict).any():
-            ax.plot(
-                [],
-                [],
-                "s",
-                color=color,
-                markerfacecolor="white" if verdict == 2 else color,
-                label=name,
-            )
+            ax.plot([], [], "s", label=meaning, **look)
     if x.size <= 15:
         ax.set_xticks(
             x, [f"{each:g}" if numeric else style.plain(each) for each in ds[point].values]

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from .. import _clock
+from .. import _clock, _shipped
 from .._accessor import STEPS
 from .._calibration import Calibration
 from .._errors import RecipeError, XneonError, listing, suggest
@@ -21,24 +21,14 @@ from .._io import documents, paths
 from .._io.options import Options
 from .._thresholds import Thresholds
 from .._version import RECIPE_FORMAT
-from . import schema, shipped
+from . import schema
 
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
 _NOT_IN_RECIPES = ("assess_conformity", "budget")  # their results are no series to go on with
 _DURATIONS = ("interval", "tau", "cycle", "window")
 _POSITION = (
-    "LATC",
-    "LONC",
-    "GGLAT",
-    "GGLON",
-    "GGALT",
-    "GGALTC",
-    "LAT",
-    "LON",
-    "ALT",
-    "lat*",
-    "lon*",
-    "alt*",
+    *("LATC", "LONC", "GGLAT", "GGLON", "GGALT", "GGALTC", "LAT", "LON", "ALT"),
+    *("lat*", "lon*", "alt*"),
 )
 _NAMING = (
     *("var", "vars", "sources", "turbine", "wind", "heater", "status", "insolation", "variables"),
@@ -116,7 +106,7 @@ class Recipe:
                         f"{where}, {key}",
                     )
                 elif key != "step":
-                    for each in _listed(value) if key == "window" else [value]:
+                    for each in listed(value) if key == "window" else [value]:
                         schema.check_type(STEPS[name], key, each, where)
                         if key in _DURATIONS:
                             _clock.duration(each, key)
@@ -130,7 +120,7 @@ class Recipe:
     def _objects(self, kind: Any, value: Any, where: str) -> list[Any]:
         """Calibrations or thresholds, each from a table of its fields or from a file."""
         found = []
-        for each in _listed(value):
+        for each in listed(value):
             if isinstance(each, Calibration | Thresholds) or (
                 kind is Calibration and isinstance(each, int | float)
             ):
@@ -172,7 +162,7 @@ class Recipe:
         return [
             dataclasses.replace(x, **changes)
             for file in files
-            for x in _listed(reader(file, **options))
+            for x in listed(reader(file, **options))
         ]
 
     def _paths(self, pattern: str, suffixes: tuple[str, ...]) -> list[Path]:
@@ -188,13 +178,13 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Recipe:
         name, content, text = "The recipe", dict(source), json.dumps(source, indent=1, default=str)
     elif not isinstance(source, str | os.PathLike):
         raise RecipeError(f"A {type(source).__name__} is no recipe. Give a TOML file or a dict.")
-    elif source in shipped.PRODUCTS and not Path(source).is_file():
-        name, text = f"The {source} recipe", shipped.text(str(source))
+    elif source in _shipped.PRODUCTS and not Path(source).is_file():
+        name, text = f"The {source} recipe", _shipped.text(str(source))
         content = tomllib.loads(text)
     elif not os.path.isfile(source):  # noqa: PTH113 (Path raises on text too long for a name)
         raise RecipeError(
             f"There is no recipe file {str(source)[:200]!r}. Give a TOML file, as `xneon init` "
-            f"prints one, or one of {listing(shipped.PRODUCTS)}."
+            f"prints one, or one of {listing(_shipped.PRODUCTS)}."
         )
     else:
         path = Path(source)
@@ -213,7 +203,8 @@ def _check_steps(recipe: Recipe) -> None:
         where = f"{recipe.name}, step {number}"
         if "step" not in table:
             raise RecipeError(
-                f"{where} has the keys {listing(table)}, but no 'step'. Add step = \"flag\" or another."
+                f"{where} has the keys {listing(table)}, but no 'step'. "
+                'Add step = "flag" or another.'
             )
         if table["step"] not in known:
             raise RecipeError(
@@ -231,11 +222,11 @@ def _check_steps(recipe: Recipe) -> None:
             where,
             {k: v for k, v in table.items() if not any(map(_PLACEHOLDER.search, _strings(v)))},
         )
-    if len(windows := recipe.calls("aggregate")) > 1 or any(
-        call["window"] == [] for call in windows
-    ):
+    windows = [call["window"] for call in recipe.calls("aggregate")]
+    if len(windows) > 1 or windows == [[]]:
         raise RecipeError(
-            f'{recipe.name} needs one aggregate step for all its windows: window = ["1min", "30min"].'
+            f"{recipe.name} needs one aggregate step for all its windows: "
+            'window = ["1min", "30min"].'
         )
     try:
         recipe.options  # noqa: B018 (checks them)
@@ -249,8 +240,9 @@ def fill(value: Any, values: Mapping[str, Any], where: str) -> Any:
     def lookup(name: str) -> Any:
         if values.get(name, "") == "":
             raise RecipeError(
-                f"{where} uses {{{name}}}, which the stream {values.get('stream', '')!r} has no value "
-                f"for. Give it as {name} = ... under [streams.NAME], or as an attribute of the files."
+                f"{where} uses {{{name}}}, which the stream {values.get('stream', '')!r} has no "
+                f"value for. Give it as {name} = ... "
+                "under [streams.NAME], or as an attribute of the files."
             )
         return values[name]
 
@@ -277,7 +269,7 @@ def _defaults(step: str) -> dict[str, Any]:
     }
 
 
-def _listed(value: Any) -> list[Any]:
+def listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 

@@ -19,7 +19,7 @@ from .._io import identity, l0, paths
 from .._steps import ancillary, edge, plausibility, sensors, timeline
 from .._steps.regularize import regularize
 from . import schema
-from .loading import Recipe, Step, fill, load, placeholders
+from .loading import Recipe, Step, fill, listed, load, placeholders
 
 SAMPLES = "samples"  # the one output of a recipe that does not aggregate
 
@@ -35,10 +35,8 @@ class Job:
 
     @property
     def windows(self) -> list[Any]:
-        given = next(
-            (step.arguments["window"] for step in self.steps if step.name == "aggregate"), []
-        )
-        return list(given) if isinstance(given, list | tuple) else [given]
+        given = (step.arguments["window"] for step in self.steps if step.name == "aggregate")
+        return [window for each in given for window in listed(each)]
 
     @property
     def outputs(self) -> list[str]:
@@ -80,7 +78,7 @@ def wanted_values(recipe: Recipe) -> set[str]:
 
 
 def values_of(ds: xr.Dataset, names: set[str]) -> dict[str, str]:
-    """What a Dataset's own metadata say for placeholders. No such value can climb out of a folder."""
+    """What a Dataset's own metadata say for placeholders, made safe for use in paths."""
     found = {name: ds.attrs[name] for name in names if name in ds.attrs} | identity.of(ds)._asdict()
     return {
         name: paths.safe_name(str(value)) if str(value) else "" for name, value in found.items()
@@ -91,19 +89,14 @@ def settle(recipe: Recipe, values: Mapping[str, Any]) -> Job:
     document = recipe.document
     if stream := document.streams.get(str(values.get("stream"))):
         values = {**values, **(stream.model_extra or {})}
-    output, portal = (
-        schema.validated(
-            type(table),
-            fill(table.model_dump(exclude={"stream"}), values, recipe.name),
-            recipe.name,
-        )
-        for table in (document.output, document.portal)
-    )
-    attrs = {
-        f"neon_{k}": v
-        for k, v in portal.model_dump(include={"site", "domain", "position"}).items()
-        if v
-    }
+
+    def filled(table: schema.Model) -> schema.Model:
+        content = fill(table.model_dump(exclude={"stream"}), values, recipe.name)
+        return schema.validated(type(table), content, recipe.name)
+
+    output, portal = filled(document.output), filled(document.portal)
+    place = portal.model_dump(include={"site", "domain", "position"})
+    attrs = {f"neon_{k}": v for k, v in place.items() if v}
     if portal.product:
         attrs["neon_product"] = str(np.ravel(portal.product)[0])
     attrs |= {"xneon_stream": values["stream"]} if values["stream"] else {}
@@ -135,7 +128,8 @@ def check_interval(job: Job, usual: int) -> None:
                 effect = "many slots stay empty" if usual > interval else "many samples are dropped"
                 warn(
                     f"{step.where}: the data come every {_clock.format_duration(usual)}, so at "
-                    f"{_clock.format_duration(interval)} {effect}. Set the interval to the sensor's."
+                    f"{_clock.format_duration(interval)} {effect}. "
+                    "Set the interval to the sensor's."
                 )
 
 

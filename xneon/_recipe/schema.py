@@ -80,7 +80,7 @@ def validated(model: type[Model], content: Any, where: str) -> Model:
 
 
 def _problem(model: Any, error: Mapping[str, Any]) -> str:
-    path = []
+    path: list[str] = []
     for part in error["loc"]:
         fields = getattr(model, "model_fields", {})
         if isinstance(part, int):

@@ -65,6 +65,5 @@ def verdict(error: np.ndarray, expanded: np.ndarray, tolerance: np.ndarray) -> n
     conforms = np.where(negligible, size < tolerance, size <= tolerance - expanded)
     fails = np.where(negligible, size >= tolerance, size > tolerance + expanded)
     unknown = np.isnan(size + expanded)
-    return np.select([unknown, conforms, fails], [NOT_ASSESSED, CONFORMS, FAILS], UNDECIDED).astype(
-        np.int8
-    )
+    found = np.select([unknown, conforms, fails], [NOT_ASSESSED, CONFORMS, FAILS], UNDECIDED)
+    return found.astype(np.int8)

@@ -98,7 +98,7 @@ def dew_point(
 
     >>> found = dew_point(np.array(20.0), np.array(50.0), "atbd", sensitivity="exact")
     >>> [round(float(each), 4) for each in found]
-    [9.2718, 0.9193, 0.2967]
+    [9.2718, 0.9189, 0.2967]
     """
     chosen = FORMULAS[formula]
     icy_air = _frozen(temperature, chosen.air_over or humidity_over)

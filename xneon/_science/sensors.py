@@ -20,10 +20,8 @@ def radiation_test(
     wind: np.ndarray, insolation: np.ndarray, calm: float, bright: float
 ) -> np.ndarray:
     """Sunshine in calm air warms a passive shield (NEON.DOC.000851, §6.1.1.2)."""
-    windy, dim = (
-        np.isfinite(wind) & (wind >= calm),
-        np.isfinite(insolation) & (insolation <= bright),
-    )
+    windy = np.isfinite(wind) & (wind >= calm)
+    dim = np.isfinite(insolation) & (insolation <= bright)
     known = np.isfinite(wind) & np.isfinite(insolation)
     return np.where(windy | dim, PASS, np.where(known, FAIL, NOT_EVALUATED))
 

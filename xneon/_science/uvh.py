@@ -60,12 +60,8 @@ def _exponential(
 
 @kernel
 def _running_mean(differences: np.ndarray, restarts: np.ndarray, memory: np.ndarray) -> np.ndarray:
-    offsets, total, place, window = (
-        np.empty(differences.size),
-        memory[0],
-        int(memory[1]),
-        memory[2:],
-    )
+    offsets = np.empty(differences.size)
+    total, place, window = memory[0], int(memory[1]), memory[2:]
     for i in range(differences.size):
         if restarts[i]:
             total, place, window[:] = 0.0, 0, 0.0

@@ -8,14 +8,13 @@ from pathlib import Path
 
 import xarray as xr
 
-from .. import _clock
+from .. import _clock, _shipped
 from .._clock import DAY, Instant
 from .._errors import FileError, XneonError, check_choice
 from .._io import paths
 from .._io.combine import combine
 from .._io.netcdf_out import to_netcdf
 from .._parameters import check_number
-from .._recipe import shipped
 from . import bench, flight, tower
 from .weather import Day
 
@@ -69,7 +68,7 @@ def write(product: str, folder: Path, days: float, start: Instant, seed: int = 0
 
 def write_template(product: str, path: Path) -> Path:
     """A shipped recipe, but never over one that the user has edited."""
-    text = shipped.text(product)
+    text = _shipped.text(product)
     if path.exists() and paths.read_bytes(path) != text.encode():
         raise FileError(f"{path} is there already, and differs. Move it, or choose another folder.")
     return paths.write_text(path, text)

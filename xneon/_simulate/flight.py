@@ -26,10 +26,8 @@ def uvh(day: Day) -> xr.Dataset:
     dew_point = temperature - np.logaddexp(0, dryness)
     density = humidity.vapor_pressure(dew_point) / (GAS_CONSTANT * (temperature + ZERO_CELSIUS))
 
-    mirror, signal = (
-        dew_point[::_RATE],
-        density * (1 + day.rng("lamp").normal(0, 0.002, density.size)),
-    )
+    mirror = dew_point[::_RATE]
+    signal = density * (1 + day.rng("lamp").normal(0, 0.002, density.size))
     if day.with_faults:
         mirror = _lagging(mirror, temperature[::_RATE])
         mirror[day.fault("mirror balance cycle", seconds[::_RATE], 15.1, 2)] = np.nan

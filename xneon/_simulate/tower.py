@@ -40,10 +40,8 @@ def traats(day: Day) -> xr.Dataset:
     warmth = np.convolve(0.8 * heater + 1.2 * stalled, np.full(120, 1 / 120))[: seconds.size]
     shield = truth + warmth + day.spikes("the shield's air", seconds.size, 3)
 
-    drifting, stuck = (
-        day.fault("drifting PRT 3", seconds, 16, 180),
-        day.fault("stuck probe", seconds, 8, 75),
-    )
+    drifting = day.fault("drifting PRT 3", seconds, 16, 180)
+    stuck = day.fault("stuck probe", seconds, 8, 75)
     biases = (0.03, -0.02, 0.01 + 0.6 * np.cumsum(drifting) * drifting / max(drifting.sum(), 1))
     variables = {}
     for number, bias in enumerate(biases, 1):

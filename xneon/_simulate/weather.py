@@ -45,7 +45,8 @@ class Day:
             return np.zeros(seconds.size, bool)
         start = int(hour * 3600 + self.rng(what).integers(1800))
         ends = (
-            _clock.format_instant(self.times(np.array(t))) for t in (start, start + 60 * minutes)
+            _clock.format_instant(int(self.times(np.array(t))))
+            for t in (start, start + 60 * minutes)
         )
         self.faults.append(f"{what}: {' to '.join(ends)}")
         return (seconds >= start) & (seconds < start + 60 * minutes)

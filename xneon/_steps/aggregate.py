@@ -213,7 +213,7 @@ def _metrics(
     rules: _Rules, flags: Mapping[str, np.ndarray], edges: np.ndarray, beyond: np.ndarray
 ) -> dict[str, np.ndarray]:
     total = np.diff(edges) + beyond
-    counts = {}
+    counts: dict[str, np.ndarray] = {}
     for test, flag in flags.items():
         if test == "averaging":
             counts |= {f"averaging_{i}": science.count_equal(flag, i, edges) for i in range(8)}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import operator
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -91,18 +91,22 @@ def unfolded(ds: xr.Dataset) -> xr.Dataset:
             "Keep the whole dimension, or select one sample."
         )
     dims = {n: dim if n == max(rates.values()) else f"{dim}_{n}hz" for n in rates.values()}
-    seconds, new = timeline.nanoseconds(ds, dim), {}
-    for rate, name in dims.items():
+    seconds, new = timeline.nanoseconds(ds, dim), dict[Hashable, xr.Variable]()
+    for rate, axis in dims.items():
         times = (seconds[:, None] + np.arange(rate) * _clock.SECOND // rate).ravel()
         attrs = {k: v for k, v in ds[dim].attrs.items() if k != timeline.INTERVAL}
-        new[name] = xr.Variable(name, times.view("M8[ns]"), attrs, ds[dim].encoding)
+        new[axis] = xr.Variable(axis, times.view("M8[ns]"), attrs, ds[dim].encoding)
     coords = list(new) + [name for name in ds.coords if name in along]
     for name, variable in along.items():
         folded = variable.transpose(..., dim, *filter(None, [folds[name]]))
         kept = 2 if folds[name] else 1
         data = folded.data.reshape(*folded.shape[:-kept], -1)
-        new[name] = xr.Variable((*folded.dims[:-kept], dims[rates[name]]), data, variable.attrs)  # type: ignore[index]
-    return ds.drop_dims(dim).assign_coords({x: new.pop(x) for x in coords}).assign(new)  # type: ignore[index]
+        new[name] = xr.Variable((*folded.dims[:-kept], dims[rates[name]]), data, variable.attrs)
+    return ds.drop_dims(dim).assign_coords({x: new.pop(x) for x in coords}).assign(new)
+
+
+def flight_of(attrs: Mapping[Any, Any]) -> str:
+    return " ".join(str(attrs[k]).strip() for k in ("ProjectName", "FlightNumber") if k in attrs)
 
 
 def with_trajectory(ds: xr.Dataset, name: str) -> xr.Dataset:
@@ -121,7 +125,6 @@ def with_trajectory(ds: xr.Dataset, name: str) -> xr.Dataset:
             coords[axis] = ancillary.described(resample.onto(array, ds[name]), **attrs)
     if not coords.keys() >= {"latitude", "longitude"} or any(c.ndim > 1 for c in coords.values()):
         return ds
-    flight = " ".join(str(ds.attrs[k]) for k in ("ProjectName", "FlightNumber") if k in ds.attrs)
     attrs = {"cf_role": "trajectory_id", "long_name": "flight"}
-    coords["trajectory"] = xr.Variable((), flight or "flight", attrs)
+    coords["trajectory"] = xr.Variable((), flight_of(ds.attrs) or "flight", attrs)
     return ds.assign_coords(coords).assign_attrs(featureType="trajectory")

@@ -113,7 +113,7 @@ def _with_family(
 
 
 def _release(ds: xr.Dataset, owner: str, changing: set) -> xr.Dataset:
-    """Give a renamed or copied variable its own copy of the ancillaries that are about to change."""
+    """Give a renamed or copied variable its own copy of ancillaries that are about to change."""
     for other, variable in list(ds.variables.items()):
         if other == owner or changing.isdisjoint(linked(variable)):
             continue

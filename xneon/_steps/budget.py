@@ -64,7 +64,7 @@ def _of_windows(ds: xr.Dataset, name: str) -> tuple[xr.DataArray, dict[str, xr.V
     sources = ancillary.stated_sources(expanded)
     parts = _parts(ds, {s: f"{name}_uncertainty_from_{s}" for s in sources}, expanded)
     rest = np.sqrt((combined.variable**2 - natural**2).clip(min=0))
-    return combined, {"natural_variation": natural} | (parts or {"unspecified": rest})  # type: ignore[dict-item]
+    return combined, {"natural_variation": natural} | (parts or {"unspecified": rest})
 
 
 def _parts(ds: xr.Dataset, names: dict[str, str], like: xr.DataArray) -> dict[str, xr.Variable]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,7 +19,7 @@ from .._parameters import one_or_more
 from .._science import calibration as science
 from .._science.jit import floats
 from . import ancillary, flags, lookup, timeline
-from .series import Piece, apply, each_sample, stretches
+from .series import apply, each_sample, with_times
 
 Period = tuple[int, int | None, bool]
 
@@ -26,10 +27,8 @@ Period = tuple[int, int | None, bool]
 def calibrate(
     ds: xr.Dataset, var: str, calibration: Calibration | Sequence[Calibration], name: str | None
 ) -> xr.Dataset:
-    raw, calibrations = (
-        lookup.variable(ds, var),
-        one_or_more(calibration, Calibration, "calibration"),
-    )
+    raw = lookup.variable(ds, var)
+    calibrations = one_or_more(calibration, Calibration, "calibration")
     if any(each.coefficients is None for each in calibrations):
         raise XneonError(
             f"A calibration of {var!r} has no coefficients. "
@@ -60,10 +59,8 @@ def calibrate(
 def assign_uncertainty(
     ds: xr.Dataset, var: str, calibration: Calibration | Sequence[Calibration]
 ) -> xr.Dataset:
-    array, calibrations = (
-        lookup.variable(ds, var),
-        one_or_more(calibration, Calibration, "calibration"),
-    )
+    array = lookup.variable(ds, var)
+    calibrations = one_or_more(calibration, Calibration, "calibration")
     units = lookup.units_of(array, calibrations[0].units or "degC")
     terms = [_terms(ds, array, _internal(array, each), (0, 1), units) for each in calibrations]
     _, found, tests = _evaluate(array, [], calibrations, terms)
@@ -84,8 +81,7 @@ def _internal(array: xr.DataArray, calibration: Calibration) -> Calibration:
                 f"u_r1, u_r3 and offset apply to a raw signal in {calibration.input_units!r}, "
                 f"but {array.name!r} is already converted. Use calibrate on the raw signal."
             )
-    fields = vars(calibration) | {"input_units": units, "units": units}
-    return Calibration(**fields)
+    return replace(calibration, input_units=units, units=units)
 
 
 def _terms(
@@ -133,20 +129,14 @@ def _evaluate(
         results = each_sample(partial(_in_period, periods[0]), inputs, dtypes, {"terms": terms})
     else:
         axis = timeline.as_it_is(raw, timeline.time_dim(raw))
-
-        def plan(borders: Sequence[int]) -> list[Piece]:
-            return [
-                Piece(low, high, high - low, partial(_dated, axis.part(low, high), periods))
-                for low, high in stretches(borders)
-            ]
-
+        plan = with_times(axis, partial(_dated, periods))
         results = apply(plan, inputs, axis.dim, dtypes, settings={"terms": terms})
     value, *parts, valid, suspect = results
     return value, dict(zip(roles, parts, strict=True)), {"valid_cal": valid, "suspect_cal": suspect}
 
 
 def _dated(
-    axis: Axis, periods: Sequence[Period], *series: np.ndarray, terms: list[dict[str, Any]]
+    periods: Sequence[Period], axis: Axis, *series: np.ndarray, terms: list[dict[str, Any]]
 ) -> list[np.ndarray]:
     starts = [start for start, _, _ in periods]
     ends = (axis.start, axis.last) if axis.uneven is None else (axis.times.min(), axis.times.max())

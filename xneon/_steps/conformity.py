@@ -1,26 +1,25 @@
-"""Assessing a calibration's readings, and fitting a Calibration to them."""
+"""Assessing a calibration's readings."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .. import _limits, _units
-from .._calibration import Calibration
+from .. import _limits
 from .._component import DIVISORS, Component
 from .._errors import XneonError, listing, suggest
 from .._parameters import Parameter, check_number, describe, one_or_more
 from .._science import conformity as science
-from .._science import fitting, monte_carlo
+from .._science import monte_carlo
 from . import ancillary, flags, lookup
 
 Correlations = Mapping[tuple[str, str], Parameter] | None
 
-_PAIR = ("component", "_other")
+PAIR = ("component", "_other")
 _VERDICTS = ("not_assessed", "conforms", "fails", "undecided")
 _LONG_NAMES = {
     "count": "number of readings",
@@ -53,7 +52,7 @@ def assess_conformity(
     seed: int,
     skip_empty: bool,
 ) -> xr.Dataset:
-    readings = _readings(ds, var, dim)
+    readings = readings_of(ds, var, dim)
     units, errors = lookup.units_of(readings, "%"), readings.variable.astype(np.float64)
     if standard is not None:
         errors = errors - _standard(ds, standard, units, var)
@@ -64,7 +63,7 @@ def assess_conformity(
         raise XneonError(
             f"monte_carlo={trials!r} is too few trials. Give a number such as 1_000_000."
         )
-    terms, sizes, freedom, matrix = _budget(ds, components, correlations, units, dim)
+    terms, sizes, freedom, matrix = type_b(ds, components, correlations, units, dim)
     tolerance = _variable(lookup.setting(ds, max_error, units, "max_error", difference=True))
 
     names = ["count", "indication_error", "type_a", "combined_uncertainty", "degrees_of_freedom"]
@@ -75,7 +74,7 @@ def assess_conformity(
         ),
         errors.chunk({dim: -1}) if errors.chunks else errors,
         *(sizes, freedom, matrix, tolerance),
-        input_core_dims=[[dim], ["component"], ["component"], _PAIR, []],
+        input_core_dims=[[dim], ["component"], ["component"], PAIR, []],
         output_core_dims=[[]] * 8 + [["component"]],
         output_dtypes=[np.int32] + [np.float64] * 6 + [np.int8, np.float64],
         dask="parallelized",
@@ -100,7 +99,7 @@ def assess_conformity(
     return result
 
 
-def _readings(ds: xr.Dataset, var: str, dim: str) -> xr.DataArray:
+def readings_of(ds: xr.Dataset, var: str, dim: str) -> xr.DataArray:
     readings = lookup.variable(ds, var)
     if dim not in readings.dims:
         raise XneonError(
@@ -130,7 +129,7 @@ def _stacked(values: Sequence[Any], dim: str) -> xr.Variable:
     )
 
 
-def _budget(
+def type_b(
     ds: xr.Dataset, components: Any, correlations: Correlations, units: str, dim: str
 ) -> tuple[list[Component], xr.Variable, xr.Variable, xr.Variable]:
     """The components, their standard uncertainties, degrees of freedom and correlation matrix.
@@ -170,7 +169,8 @@ def _matrix(ds: xr.Dataset, names: list[str], correlations: Mapping[Any, Paramet
             raise XneonError(f"correlations has the key {pair!r}. Name two different components.")
         if unknown := [name for name in pair if name not in names]:
             raise XneonError(
-                f"correlations names the unknown component {unknown[0]!r}. {suggest(unknown[0], names)}"
+                f"correlations names the unknown component {unknown[0]!r}. "
+                f"{suggest(unknown[0], names)}"
             )
         check_number(f"correlations[{pair}]", r, -1, 1)
         value = lookup.setting(ds, r, "1", "correlations")
@@ -178,11 +178,11 @@ def _matrix(ds: xr.Dataset, names: list[str], correlations: Mapping[Any, Paramet
             raise XneonError(f"correlations gives {pair} twice, with different values. Keep one.")
     places = [None, *names]
     rows = [[given.get(frozenset((a, b)), float(a == b)) for b in places] for a in places]
-    matrix = _stacked([_stacked(row, _PAIR[0]) for row in rows], _PAIR[1]).transpose(..., *_PAIR)
+    matrix = _stacked([_stacked(row, PAIR[0]) for row in rows], PAIR[1]).transpose(..., *PAIR)
     if np.linalg.eigvalsh(matrix.values).min() < -1e-9:
         raise XneonError(
-            f"The correlations of {listing(sorted(frozenset().union(*given)))} are impossible together: "
-            "their matrix is not positive semidefinite. Check their signs and sizes."
+            f"The correlations of {listing(sorted(frozenset().union(*given)))} are impossible "
+            "together: their matrix is not positive semidefinite. Check their signs and sizes."
         )
     return matrix
 
@@ -209,8 +209,8 @@ def _assess(
     if (few := (count == 1) if skip_empty else (count < 2)).any():
         raise XneonError(
             f"{var!r} has fewer than two readings at {few.sum()} of its points, first at index "
-            f"{tuple(np.argwhere(few)[0].tolist())}. Type A needs at least two readings: add some, or drop "
-            "those points. skip_empty=True passes over points with none."
+            f"{tuple(np.argwhere(few)[0].tolist())}. Type A needs at least two readings: add some, "
+            "or drop those points. skip_empty=True passes over points with none."
         )
     parts, freedom = (
         np.broadcast_to(x, (*shape, is_resolution.size)).copy() for x in (sizes, freedom)
@@ -243,7 +243,7 @@ def _monte_carlo(
     deviation, low, high = xr.apply_ufunc(
         lambda parts, count, r: monte_carlo.evaluate(parts, count, distributions, r, trials, seed),
         *(found["contribution"], found["count"], matrix),
-        input_core_dims=[["component"], [], _PAIR],
+        input_core_dims=[["component"], [], PAIR],
         output_core_dims=[[]] * 3,
         output_dtypes=[np.float64] * 3,
         vectorize=True,
@@ -268,67 +268,3 @@ def _described(name: str, variable: xr.Variable, var: str, units: str) -> xr.Var
     if name in ("count", "degrees_of_freedom", "coverage_factor"):
         return ancillary.described(variable, long_name=_LONG_NAMES[name], units="1")
     return ancillary.difference(variable, units, long_name=_LONG_NAMES[name])
-
-
-def fit_calibration(
-    ds: xr.Dataset,
-    var: str,
-    dim: str,
-    standard: str,
-    components: Component | Sequence[Component],
-    correlations: Correlations,
-    degree: int,
-    errors: bool,
-    by: str | Sequence[str],
-) -> Calibration:
-    check_number("degree", degree, 1, 10, whole=True)
-    array, reference = _readings(ds, var, dim), lookup.variable(ds, standard)
-    units = lookup.units_of(reference, "%")
-    truth = reference.variable.to_base_variable().astype(np.float64)
-    if errors:
-        signal = truth + lookup.convert(array, units, "fit_calibration", difference=True).variable
-    else:
-        signal = array.variable.astype(np.float64)
-    kept: list[Hashable] = one_or_more(by, str, "by") if by else []
-    if absent := [each for each in kept if each not in array.dims or each == dim]:
-        raise XneonError(
-            f"by={absent[0]!r} is no dimension of points. {suggest(absent[0], array.dims)}"
-        )
-    _, sizes, _, matrix = _budget(ds, components, correlations, units, dim)
-    bench = xr.apply_ufunc(science.combine, sizes, matrix, input_core_dims=[["component"], _PAIR])
-
-    shape = {**(signal + truth + bench).sizes}
-    shape = {d: shape[d] for d in [*kept, *(d for d in shape if d not in (*kept, dim)), dim]}
-    outer = tuple(shape[d] for d in kept)
-    tables = [
-        x.set_dims(shape).values.reshape(*outer, -1, shape[dim]) for x in (signal, truth, bench)
-    ]
-    fits = np.array([_fit(var, degree, *(table[i] for table in tables)) for i in np.ndindex(outer)])
-    coords = {d: ds.coords[d] for d in kept if d in ds.coords}
-    *coefficients, u_a1, u_a3 = (
-        xr.DataArray(column.reshape(outer), coords, kept) if kept else column.item()
-        for column in fits.T
-    )
-    input_units = units if errors else lookup.units_of(array)
-    return Calibration(coefficients, _units.canonical(input_units), units, u_a1=u_a1, u_a3=u_a3)
-
-
-def _fit(
-    var: str, degree: int, signal: np.ndarray, truth: np.ndarray, bench: np.ndarray
-) -> list[float]:
-    """The coefficients, u_a1 and u_a3 of one sensor, from tables of points by readings."""
-    unpaired = 0 * (signal + truth)
-    means = (science.type_a(x + unpaired)[1] for x in (signal, truth))
-    if (fit := fitting.polynomial(*means, degree)) is None:  # type: ignore[call-arg]
-        raise XneonError(
-            f"A polynomial of degree {degree} with an uncertainty needs {degree + 2} points, and "
-            f"{var!r} has too few different ones. Lower the degree, or add points."
-        )
-    # What the curve misses at the points will not average out in the field; nor will its own error.
-    systematic = np.max(bench) ** 2 + fit.residual**2 * (1 + (degree + 1) / fit.points)
-    count, _, of_mean = science.type_a(
-        np.polynomial.polynomial.polyval(signal, fit.coefficients) - truth
-    )
-    freedom = np.maximum(count - 1, 0)
-    repeatability = np.nansum(of_mean**2 * count * freedom) / max(freedom.sum(), 1)
-    return [*fit.coefficients, np.sqrt(systematic + repeatability), np.sqrt(systematic)]

@@ -54,8 +54,8 @@ def has_units(array: xr.DataArray | xr.Variable) -> bool:
 def units_of(array: xr.DataArray, example: str = "degC") -> str:
     if not has_units(array):
         raise UnitsError(
-            f"{array.name!r} has no units. Open the file with units={{{array.name!r}: {example!r}}} "
-            "or whatever they are, or set the variable's 'units' attribute."
+            f"{array.name!r} has no units. Open the file with units={{{array.name!r}: "
+            f"{example!r}}} or whatever they are, or set the variable's 'units' attribute."
         )
     return _units.canonical(str(array.attrs["units"]))
 

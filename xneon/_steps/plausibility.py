@@ -38,8 +38,8 @@ def flag(ds: xr.Dataset, var: str, thresholds: Thresholds | Sequence[Thresholds]
     periods = schedule(sets, axis.start, axis.last)
     if uncovered := [start for start, which in periods if which is None]:
         warn(
-            f"No thresholds apply to {var!r} at {_clock.format_instant(uncovered[0])}, so its tests "
-            "are not evaluated there. Add a Thresholds that covers those dates."
+            f"No thresholds apply to {var!r} at {_clock.format_instant(uncovered[0])}, so its "
+            "tests are not evaluated there. Add a Thresholds that covers those dates."
         )
     cuts = [*(int(axis.count_before(start)) for start, _ in periods), axis.size]
     tests = [test for test in TESTS if test == "null" or any(test in each for each in limits)]

@@ -79,8 +79,9 @@ def _grid(times: np.ndarray, dim: str, step: int, span: tuple[int, int]) -> Axis
     )
     if inside.size == 0:
         raise XneonError(
-            f"No sample lies between start and end: the data run from {format_instant(times.min())} "
-            f"to {format_instant(times.max())}. Correct start= or end=."
+            "No sample lies between start and end: the data run from "
+            f"{format_instant(times.min())} to {format_instant(times.max())}. "
+            "Correct start= or end=."
         )
     refuse_stray(inside, step)
     first = start if start > _clock.EARLIEST else int(inside.min())

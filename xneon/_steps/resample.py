@@ -39,7 +39,7 @@ class Placement:
 
     @property
     def leaves_holes(self) -> bool:
-        return not self.slots.size or np.count_nonzero(np.diff(self.slots)) + 1 < self.size
+        return not self.slots.size or int(np.count_nonzero(np.diff(self.slots))) + 1 < self.size
 
     def place(
         self, family: Sequence[xr.Variable], dim: str, fills: Sequence[Any], dtypes: Sequence[Any]

@@ -19,7 +19,7 @@ from .._science.jit import NOT_EVALUATED, floats
 from . import flags, lookup, resample, timeline
 from .lookup import Source
 from .regularize import ensure_regular
-from .series import Piece, apply, each_sample, stretches
+from .series import Piece, apply, each_sample, stretches, with_times
 
 FLOW_BLOCK = 30 * _clock.SECOND
 # An attribute of a heater variable: its earlier changes, as time, state, time, state, ...
@@ -167,13 +167,7 @@ def flag_review(
 ) -> xr.Dataset:
     array, spans = lookup.variable(ds, var), review_spans(periods)
     axis = timeline.as_it_is(array, timeline.time_dim(array))
-
-    def plan(borders: Sequence[int]) -> list[Piece]:
-        return [
-            Piece(low, high, high - low, partial(_review, axis.part(low, high), spans))
-            for low, high in stretches(borders)
-        ]
-
+    plan = with_times(axis, partial(_review, spans))
     return flags.put(ds, var, {"review": apply(plan, [array.variable], axis.dim, [np.int8])[0]})
 
 
@@ -188,7 +182,7 @@ def review_spans(periods: Any) -> list[tuple[int, int]]:
     return [_clock.period(*pair, names=("A period's start", "its end")) for pair in pairs]  # type: ignore[misc]
 
 
-def _review(axis: Axis, spans: Sequence[tuple[int, int]], _: np.ndarray) -> list[np.ndarray]:
+def _review(spans: Sequence[tuple[int, int]], axis: Axis, _: np.ndarray) -> list[np.ndarray]:
     starts, ends = (np.sort([span[i] for span in spans]).astype(np.int64) for i in (0, 1))
     times = axis.times
     return [np.searchsorted(starts, times, "right") > np.searchsorted(ends, times, "right")]

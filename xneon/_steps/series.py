@@ -19,6 +19,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
+from .._clock import Axis
+
 Function = Callable[..., Sequence[np.ndarray]]
 
 
@@ -87,6 +89,14 @@ def each_sample(
         return [Piece(low, high, high - low, function) for low, high in stretches(borders)]
 
     return apply(plan, inputs, max(sizes, key=sizes.__getitem__), dtypes, settings=settings)
+
+
+def with_times(axis: Axis, function: Function) -> Plan:
+    """A plan that keeps the chunks as they are, for `function(part of axis, *series)`."""
+    return lambda borders: [
+        Piece(low, high, high - low, partial(function, axis.part(low, high)))
+        for low, high in stretches(borders)
+    ]
 
 
 def stretches(borders: Sequence[int] | np.ndarray) -> list[tuple[int, int]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -20,7 +20,7 @@ from .._science.saturation import ZERO_CELSIUS
 from . import aircraft, ancillary, flags, lookup, resample, timeline, uvh_signal
 from .humidity import VAPOR_PRESSURE, fastest
 from .regularize import ensure_regular
-from .series import Piece, apply, stretches
+from .series import apply, with_times
 from .uvh_signal import DENSITY, GivenCalibration
 
 _OUTPUTS = {
@@ -53,6 +53,7 @@ class _Chain:
     relative_clip: bool
     uncertain: Sequence[str]
     flight_starts: Sequence[int]
+    last: int  # the time of the last sample
     names: tuple[str, str]
     taken_as: str
 
@@ -86,49 +87,32 @@ def correct_uvh(
     samples = _samples(tau, axis)
 
     read = uvh_signal.read(ds, signal, signal_is, calibration)
-    arrays = [
-        read.density,
-        *(lookup.convert(lookup.variable(ds, n), u, "correct_uvh") for n, u in air.values()),
-    ]
-    otherwise = (
-        read.density
-        if read.otherwise is None
-        else read.density.copy(deep=False, data=read.otherwise.data)
-    )
-    known = {"signal": read.uncertainties} | {
-        s: ancillary.uncertainties(ds, *x) for s, x in air.items()
-    }
+    density = read.density
+    other = density if read.otherwise is None else density.copy(False, read.otherwise.data)
+    known = {"signal": read.uncertainties}
+    known |= {source: ancillary.uncertainties(ds, *each) for source, each in air.items()}
     uncertain = [source for source, found in known.items() if found]
-    arrays += [
-        otherwise,
+    arrays = [
+        density,
+        *(lookup.convert(lookup.variable(ds, n), u, "correct_uvh") for n, u in air.values()),
+        other,
         *(known[source][kind] for source in uncertain for kind in ancillary.KINDS),
     ]
     starts = str(ds[axis.dim].attrs.get(aircraft.FLIGHT_STARTS, "")).split()
     chain = _Chain(
-        method == "legacy",
-        samples,
-        relative_clip,
-        uncertain,
-        [_clock.instant(start, aircraft.FLIGHT_STARTS) for start in starts],
-        (signal, dew_point),
-        read.taken_as,
+        legacy=method == "legacy",
+        samples=samples,
+        relative_clip=relative_clip,
+        uncertain=uncertain,
+        flight_starts=[_clock.instant(start, aircraft.FLIGHT_STARTS) for start in starts],
+        last=axis.last,
+        names=(signal, dew_point),
+        taken_as=read.taken_as,
     )
-
-    def plan(borders: Sequence[int]) -> list[Piece]:
-        return [
-            Piece(
-                low,
-                high,
-                high - low,
-                partial(_correct, chain, axis.part(low, high), high == axis.size),
-            )
-            for low, high in stretches(borders)
-        ]
-
     roles = ancillary.uncertainty_roles(uncertain) if uncertain else []
     filters = (1 + len(uncertain)) * science.filter_memory(samples, method == "exponential")
     valid, offset, *results = apply(
-        plan,
+        with_times(axis, partial(_correct, chain)),
         [resample.onto(array, ds[pace]) for array in arrays],
         axis.dim,
         [np.int8] + [np.float64] * (1 + len(_OUTPUTS) * (1 + len(roles))),
@@ -194,7 +178,6 @@ def _with_results(
 def _correct(
     chain: _Chain,
     axis: Axis,
-    is_last: bool,
     *series: np.ndarray,
     gain: float,
     clip: float,
@@ -204,6 +187,7 @@ def _correct(
     reference = science.reference_density(dew, temperature)
     difference = reference - signal
     valid = ~np.isnan(difference)
+    is_last = axis.last == chain.last
     _check_mirror(chain, is_last, memory[_TALLY], valid, reference, difference, otherwise)
 
     present = ~(np.isnan(signal) & np.isnan(dew) & np.isnan(temperature))
@@ -251,7 +235,11 @@ def _finite(values: np.ndarray) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def _uncertainties(
-    given: dict, fed_back: object, values: list[np.ndarray], reference: np.ndarray, *air: np.ndarray
+    given: dict,
+    fed_back: Callable[[str, np.ndarray], np.ndarray],
+    values: list[np.ndarray],
+    reference: np.ndarray,
+    *air: np.ndarray,
 ) -> list[list[np.ndarray]]:
     """For each output, its uncertainties in the order of their roles.
 
@@ -260,10 +248,8 @@ def _uncertainties(
     """
     (density, vapor, dew_point, ratio), (dew, temperature, pressure) = values, air
     kelvin, by_vapor = temperature + ZERO_CELSIUS, 622 * pressure / (pressure - vapor) ** 2
-    by_density, dew_slope = (
-        science.GAS_CONSTANT * kelvin,
-        1 / (vapor * humidity.log_pressure_slope(dew_point)),
-    )
+    by_density = science.GAS_CONSTANT * kelvin
+    dew_slope = 1 / (vapor * humidity.log_pressure_slope(dew_point))
     to_difference = {
         "signal": -1,
         "dew_point": reference * humidity.log_pressure_slope(dew),
@@ -283,7 +269,7 @@ def _uncertainties(
 
     individual, systematic = [], []
     for source, (whole, part) in given.items():
-        systematic.append(effects(source, part, fed_back(source, to_difference[source] * part)))  # type: ignore[operator]
+        systematic.append(effects(source, part, fed_back(source, to_difference[source] * part)))
         random = np.sqrt(np.maximum(np.square(whole) - np.square(part), 0))
         individual.append(np.hypot(systematic[-1], effects(source, random, 0.0)))
     roles = [

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -113,17 +114,18 @@ def _interpret(
         )
     if label == "degC":
         warn(
-            f"{array.name!r} has the wrong label 'deg_C', and is taken to be in {kinds[taken_as]!r}. "
+            f"{array.name!r} has the wrong label 'deg_C', and is taken to be in "
+            f"{kinds[taken_as]!r}. "
             f"Open the file with units={{{array.name!r}: {kinds[taken_as]!r}}} to confirm that."
         )
     return taken_as, label if labelled == taken_as else kinds[taken_as]
 
 
 def _calibrated(ds: xr.Dataset, name: str, given: GivenCalibration, units: str) -> xr.Dataset:
-    listed = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
+    listed: list[Any] = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
     if not any(isinstance(each, Calibration) for each in listed):
         listed = [Calibration(listed, units, DENSITY)]
-    complete = [Calibration(**vars(each) | {"units": each.units or DENSITY}) for each in listed]
+    complete = [replace(each, units=each.units or DENSITY) for each in listed]
     return calibrate.calibrate(ds, name, complete, None)
 
 

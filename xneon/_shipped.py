@@ -1,4 +1,4 @@
-"""The recipes that come with the package. This module is quick to import."""
+"""The recipes that come with the package."""
 
 from __future__ import annotations
 
