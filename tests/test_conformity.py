@@ -291,3 +291,9 @@ def test_readings_of_two_sensors_are_not_pooled(tmp_path, budget):
     )
     with pytest.raises(xneon.FileError, match=r"data row 3.*\[columns\]"):
         assess_files(tmp_path / "two.csv", budget)
+
+
+def test_a_point_with_one_reading_is_named(tmp_path, budget):
+    (tmp_path / "few.csv").write_text("point,error\n30,1\n30,2\n40,1\n40,\n")
+    with pytest.raises(xneon.FileError, match="one reading at point 40"):
+        assess_files(tmp_path / "few.csv", budget)

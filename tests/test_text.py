@@ -56,6 +56,7 @@ SAME = {
     "comments": "# made by logger, v2\n" + CLEAN + "# end\n",
     "header again": CLEAN.replace("2020-03-14 00:00:00", HEADER + "\n2020-03-14 00:00:00"),
     "units row": "time,T,R\n,deg C,ohms\n" + BODY,
+    "units row with dashes": HEADER + "\n-,-,ohm\n" + BODY,
     "units after a slash": table(header=("Timestamp (UTC)", "T / °C", "R / ohm")),
     "other missing words": CLEAN.replace(",,", ",NAN,"),
     "unicode minus": CLEAN.replace("-2.25", "−2.25"),
@@ -99,10 +100,21 @@ def test_names_take_the_letter_case_that_you_ask_for(tmp_path):
     )
 
 
-def test_toa5(tmp_path):
+def test_a_damaged_byte_does_not_garble_the_rest(tmp_path):
+    (tmp_path / "log.csv").write_bytes(b"# logger \xff\n" + CLEAN.encode())
+    assert xneon.open_l0(tmp_path / "log.csv")["T"].units == "degC"
+
+
+def test_a_non_western_code_page_is_reported(tmp_path):
+    with pytest.warns(xneon.XneonWarning, match="Save it as UTF-8"):
+        read(tmp_path, "time,Температура\n2020-01-01 00:00,1\n", "cp1251")
+
+
+@pytest.mark.parametrize("title", ["", "Export of the mast,,,\r\n"])
+def test_toa5(tmp_path, title):
     ds = read(
         tmp_path,
-        '"TOA5","Mast","CR1000","123","CR1000.Std.32","CPU:a.CR1","5","Sec"\r\n'
+        title + '"TOA5","Mast","CR1000","123","CR1000.Std.32","CPU:a.CR1","5","Sec"\r\n'
         '"TIMESTAMP","RECORD","T(1)","RH"\r\n'
         '"TS","RN","Deg C","%"\r\n'
         '"","","Smp","Smp"\r\n'
@@ -186,6 +198,7 @@ def test_times(tmp_path, content, options, expected):
         (CLEAN[:-4], {}, "line 5, is truncated"),
         (CLEAN.replace("1.5", '"1.5'), {}, "quote"),
         (CLEAN.replace("R [Ω]", "T (°C)"), {}, "two columns named"),
+        (HEADER + "\n,K,ohm\n" + BODY, {}, "both in '°C' and in 'K'"),
         (CLEAN + "\0" * 9, {}, "damaged"),
         (HEADER + "\n", {}, "no row"),
         (BODY, {}, "header"),

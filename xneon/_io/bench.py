@@ -64,6 +64,10 @@ def read_readings(
             "Every reading needs a full row."
         )
     _refuse_pooling(found, frame, keys, columns)
+    counts = frame.dropna().value_counts(keys)
+    if (counts == 1).any():
+        where = ", ".join(f"{k} {x}" for k, x in zip(keys, counts.index[-1], strict=True))
+        raise FileError(f"{path} has one reading at {where}. Type A needs at least two readings.")
     ds = _on_grid(frame, keys, path)
     ds["error"].attrs["units"] = units
     ds["point"].attrs["units"] = found.units.get(columns["point"]) or units

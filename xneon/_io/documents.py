@@ -6,12 +6,13 @@ import codecs
 import json
 import re
 import tomllib
+import unicodedata
 from collections.abc import Callable
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
 from .. import _limits
-from .._errors import FileError
+from .._errors import FileError, warn
 from .paths import PathLike, read_bytes
 
 _MARKS = {
@@ -41,9 +42,8 @@ def decode(raw: bytes, path: PathLike) -> str:
             raise FileError(
                 f"{path} is truncated or damaged {encoding} text. Copy it again."
             ) from None
-        pages = (name for pattern, name in _CODE_PAGES.items() if re.search(pattern, raw[:65536]))
-        text = raw.removeprefix(codecs.BOM_UTF8).decode(next(pages, "cp1252"), "replace")
-    text = text.lstrip("\ufeff").rstrip("\x1a")
+        text = _not_quite_utf8(raw, path)
+    text = unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
     if "\0" in text:
         kind = (
             "a spreadsheet or ZIP file"
@@ -52,6 +52,17 @@ def decode(raw: bytes, path: PathLike) -> str:
         )
         raise FileError(f"{path} is {kind}. Save it as plain text, or copy it again.")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _not_quite_utf8(raw: bytes, path: PathLike) -> str:
+    """UTF-8 with a few damaged bytes, or else a legacy code page."""
+    text = raw.decode("utf-8", "replace")
+    if 3 * text.count("\ufffd") < len(text) - len(text.encode("ascii", "ignore")):
+        return text
+    if re.search(rb"[\x80-\xff]{4}", raw):
+        warn(f"{path} is in a non-Western code page, so its words are garbled. Save it as UTF-8.")
+    pages = (name for pattern, name in _CODE_PAGES.items() if re.search(pattern, raw[:65536]))
+    return raw.removeprefix(codecs.BOM_UTF8).decode(next(pages, "cp1252"), "replace")
 
 
 def as_utf8(raw: bytes, path: PathLike) -> bytes:

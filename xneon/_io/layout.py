@@ -64,6 +64,8 @@ def find(content: bytes, path: PathLike, locate: Locator) -> Layout | None:
     layouts = []
     for separator in (each for each in _SEPARATORS if each in head):
         numbered = list(rows(head, separator, path))
+        toa5 = (i for i, (_, row) in enumerate(numbered) if row[0].upper() == "TOA5")
+        numbered = numbered[next(toa5, 0) :]
         cells = [row for _, row in numbered]
         if found := locate(cells):
             header, first = found
@@ -92,14 +94,10 @@ def is_date(cell: str) -> bool:
 
 
 def _are_units(row: list[str]) -> bool:
-    known = [
-        _units.is_known(cell) or bool(re.fullmatch(r"[(\[].*[)\]]", cell)) for cell in row if cell
-    ]
-    return (
-        2 * sum(known) >= len(known) - 1
-        and any(known)
-        and not any(is_date(x) or x[:2].isdigit() for x in row)
-    )
+    cells = [cell for cell in row if cell]
+    known = sum(_units.is_known(x) or bool(re.fullmatch(r"[(\[].*[)\]]|[-–]", x)) for x in cells)
+    has_data = any(is_date(x) or x[:2].isdigit() for x in cells)
+    return 2 * known >= max(len(cells) - 1, 1) and not has_data
 
 
 def split_units(cell: str) -> tuple[str, str]:

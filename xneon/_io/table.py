@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from .. import _units
 from .._errors import FileError, check_choice, listing, warn
 from . import documents, layout
 from .layout import Layout
@@ -78,7 +79,7 @@ class Table:
                 cell = self.text(name)[bad].as_py()
                 raise FileError(
                     f"{self.path}: {cell!r}, in data row {bad + 1} of {name!r}, is not a number. "
-                    f"Correct it, or declare it with missing_values=[{cell!r}]."
+                    f"Correct it or, if it marks a missing value, give missing_values=[{cell!r}]."
                 )
             found[name] = plain.cast(pa.float64())
         return {name: np.require(x.to_numpy(), np.float64, "W") for name, x in found.items()}
@@ -175,7 +176,9 @@ def _names(path: PathLike, found: Layout) -> tuple[list[str], dict[str, str]]:
         if name and name in names:
             raise FileError(f"{path} has two columns named {name!r}. Rename one.")
         names.append(name)
-        stated = found.units[i].strip("()[] ") if i < len(found.units) else ""
+        stated = found.units[i].strip("()[]-– ") if i < len(found.units) else ""
+        if all(map(_units.is_known, (stated, unit))) and _units.conversion(stated, unit) != (1, 0):
+            raise FileError(f"{path} gives {name!r} both in {unit!r} and in {stated!r}. Keep one.")
         units[name] = stated or unit
     return names, units
 

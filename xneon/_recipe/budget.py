@@ -23,7 +23,7 @@ Role = Literal["point", "error", "standard", "indication", "sensor", "stroke", "
 class _Component(Table):
     name: str
     half_width: ByPoint
-    distribution: Literal["uniform", "arcsine", "triangular", "normal"] = "uniform"
+    distribution: str = "uniform"
     k: ByPoint | None = None
     reliability: ByPoint = 1.0
     resolution: bool = False
@@ -62,7 +62,7 @@ def assess(readings: Path, budget_path: Path, trials: int = 0, seed: int = 0) ->
         Component(
             each.name,
             number(each.half_width, f"half_width of {each.name!r}", units),
-            each.distribution,
+            each.distribution.strip().lower(),
             None if each.k is None else number(each.k, "k"),
             number(each.reliability, "reliability"),
             each.resolution,
