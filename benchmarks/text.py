@@ -1,5 +1,6 @@
 """Opening a clean CSV of simulated readings, against pandas."""
 
+import os
 import tempfile
 from pathlib import Path
 
@@ -41,12 +42,13 @@ def memory(path):
 
 
 if __name__ == "__main__":
-    pa.set_cpu_count(1)
     with tempfile.TemporaryDirectory() as folder:
         tiny, one, ten = (write(Path(folder, f"{n}.csv"), n) for n in (10, 10**6, 10**7))
-        ours = measure.seconds(lambda: xneon.open_l0(one))
         baseline = measure.seconds(lambda: pd.read_csv(one, parse_dates=["time"]))
-        measure.show("a million rows / pandas.read_csv", ours, baseline, 1)
+        for threads in (1, os.cpu_count()):  # pyarrow takes every core unless it is told not to
+            pa.set_cpu_count(threads)
+            ours = measure.seconds(lambda: xneon.open_l0(one))
+            measure.show(f"a million rows, {threads} threads / pandas.read_csv", ours, baseline, 1)
         measure.show(
             "ten million rows / a million, time",
             measure.seconds(lambda: xneon.open_l0(ten), 3),

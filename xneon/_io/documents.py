@@ -57,7 +57,7 @@ def decode(raw: bytes, path: PathLike) -> str:
 def _not_quite_utf8(raw: bytes, path: PathLike) -> str:
     """UTF-8 with a few damaged bytes, or else a legacy code page."""
     text = raw.decode("utf-8", "replace")
-    if 3 * text.count("\ufffd") < len(text) - len(text.encode("ascii", "ignore")):
+    if 2 * text.count("\ufffd") < len(text) - len(text.encode("ascii", "ignore")):
         return text
     if re.search(rb"[\x80-\xff]{4}", raw):
         warn(f"{path} is in a non-Western code page, so its words are garbled. Save it as UTF-8.")
