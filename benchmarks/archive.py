@@ -51,9 +51,10 @@ def main(folder):
         return float((folder / "seconds").read_text())
 
     measure.run(job(files[:2]))  # compiles the kernels
-    one, _ = best(lambda: [job(year)])
+    rounds = [(measure.run(job(year))[0], reading()) for _ in range(3)]
+    one, read = map(min, zip(*rounds, strict=True))
     rerun, _ = best(lambda: [job(year, fresh=False)])
-    measure.show("a year on one worker / load_dataset", one, min(reading() for _ in range(3)), 4)
+    measure.show("a year on one worker / load_dataset", one, read, 4)
     measure.show("a rerun with nothing to do / the first run", rerun, one, 0.2)
 
     two, _ = best(lambda: [job(year, workers=2)])

@@ -42,9 +42,5 @@ if __name__ == "__main__":
         return ds.neon.assess_conformity("error", "reading", BUDGET, 4)
 
     np.testing.assert_allclose(ours().expanded_uncertainty.values.ravel(), with_gtc(errors))
-    measure.show(
-        "GTC loop / assess_conformity",
-        measure.seconds(lambda: with_gtc(errors), 2),
-        measure.seconds(ours),
-        least=20,
-    )
+    times = measure.seconds(lambda: with_gtc(errors), ours, repeats=3)
+    measure.show("GTC loop / assess_conformity", *times, least=20)

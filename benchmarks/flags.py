@@ -12,6 +12,7 @@ from ioos_qc import qartod
 import xneon
 
 SIZE = 1_000_000
+IOOS_SIZE = 50_000  # its flat-line test holds every window in memory at once
 TIMES = np.datetime64("2020-01-01", "ns") + np.arange(SIZE) * np.timedelta64(2, "s")
 LIMITS = xneon.Thresholds(range=(-80, 56.7), step=0.5, persistence_change=0.01, spike_window=1801)
 
@@ -19,8 +20,10 @@ LIMITS = xneon.Thresholds(range=(-80, 56.7), step=0.5, persistence_change=0.01, 
 def compare(what, values, most):
     values = np.resize(values, SIZE).astype(float)
     ds = xr.Dataset({"x": ("time", values, {"units": "degC"})}, {"time": TIMES})
-    ours = measure.seconds(lambda: ds.neon.flag("x", LIMITS))
-    measure.show(what, ours, measure.seconds(lambda: bottleneck.move_median(values, 1801)), most)
+    ours, median = measure.seconds(
+        lambda: ds.neon.flag("x", LIMITS), lambda: bottleneck.move_median(values, 1801)
+    )
+    measure.show(what, ours, median, most)
     return values, ours
 
 
@@ -39,9 +42,9 @@ def awkward():
 
 def ioos_qc(values):
     qartod.gross_range_test(values, (-80, 56.7))
-    qartod.rate_of_change_test(values, TIMES, 0.25)
+    qartod.rate_of_change_test(values, TIMES[: values.size], 0.25)
     qartod.spike_test(values, fail_threshold=1)
-    qartod.flat_line_test(values, TIMES, 3600, 3600, 0.01)
+    qartod.flat_line_test(values, TIMES[: values.size], 3600, 3600, 0.01)
 
 
 if __name__ == "__main__":
@@ -54,6 +57,5 @@ if __name__ == "__main__":
         series, ours = compare(f"ARIK {name} / move_median", real[name].values, 1)
     for name, values in awkward():
         compare(f"{name} / move_median", values, 15)
-    measure.show(
-        "ioos_qc's four like tests / flag", measure.seconds(lambda: ioos_qc(series), 1), ours
-    )
+    (theirs,) = measure.seconds(lambda: ioos_qc(series[:IOOS_SIZE]), repeats=2)
+    measure.show("ioos_qc's four like tests / flag, per sample", theirs * SIZE / IOOS_SIZE, ours)

@@ -9,20 +9,23 @@ from pathlib import Path
 for _name in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
     os.environ[f"{_name}_NUM_THREADS"] = "1"
 
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is compiled
+
 REFERENCE = Path(
     os.environ.get("XNEON_REFERENCE_DATA") or Path(__file__).parents[2] / "shared/data"
 )
 
 
-def seconds(function, repeats=5):
-    """The best time of several, after one call that warms up."""
-    function()
-    times = []
-    for _ in range(repeats):
+def seconds(*functions, repeats=9):
+    """The best time of each. They take turns, so that a busy moment hits all alike."""
+
+    def timed(function):
         start = time.perf_counter()
         function()
-        times.append(time.perf_counter() - start)
-    return min(times)
+        return time.perf_counter() - start
+
+    _, *rounds = ([timed(each) for each in functions] for _ in range(1 + repeats))  # 1 warms up
+    return [min(times) for times in zip(*rounds, strict=True)]
 
 
 def run(*commands):

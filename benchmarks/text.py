@@ -44,22 +44,14 @@ def memory(path):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         tiny, one, ten = (write(Path(folder, f"{n}.csv"), n) for n in (10, 10**6, 10**7))
-        baseline = measure.seconds(lambda: pd.read_csv(one, parse_dates=["time"]))
         for threads in (1, os.cpu_count()):  # pyarrow takes every core unless it is told not to
             pa.set_cpu_count(threads)
-            ours = measure.seconds(lambda: xneon.open_l0(one))
-            measure.show(f"a million rows, {threads} threads / pandas.read_csv", ours, baseline, 1)
-        measure.show(
-            "ten million rows / a million, time",
-            measure.seconds(lambda: xneon.open_l0(ten), 3),
-            ours,
-            12,
-        )
+            times = measure.seconds(
+                lambda: xneon.open_l0(one), lambda: pd.read_csv(one, parse_dates=["time"])
+            )
+            measure.show(f"a million rows, {threads} threads / pandas.read_csv", *times, 1)
+        times = measure.seconds(lambda: xneon.open_l0(ten), lambda: xneon.open_l0(one), repeats=3)
+        measure.show("ten million rows / a million, time", *times, 12)
         idle = memory(tiny)
-        measure.show(
-            "ten million rows / a million, added memory",
-            memory(ten) - idle,
-            memory(one) - idle,
-            12,
-            unit="MB",
-        )
+        added = (memory(ten) - idle, memory(one) - idle)
+        measure.show("ten million rows / a million, added memory", *added, 12, unit="MB")

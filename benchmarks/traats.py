@@ -24,13 +24,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         l0 = xneon.simulate("traats", days=30).drop_vars("true_air_temperature")
         path = l0.neon.to_netcdf(Path(folder, "l0.nc"))
-        baseline = measure.seconds(lambda: xr.load_dataset(path))
-        measure.show(
-            "30 days to both L1 files / load_dataset",
-            measure.seconds(lambda: to_l1(path)),
-            baseline,
-            5,
-        )
+        times = measure.seconds(lambda: to_l1(path), lambda: xr.load_dataset(path))
+        measure.show("30 days to both L1 files / load_dataset", *times, 5)
     even = l0[["r1"]].neon.regularize("1s")
     measure.show(
         "dask tasks, 30 times the windows",

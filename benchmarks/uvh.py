@@ -1,5 +1,7 @@
 """A ten-hour flight at 25 Hz, against one evaluation of Murphy and Koop's formula for water."""
 
+from functools import partial
+
 import measure  # isort: skip
 
 import numpy as np
@@ -31,6 +33,7 @@ if __name__ == "__main__":
         ds = ten_hours(xneon.simulate("uvh"), rate == 25)
         kelvin = np.linspace(210, 300, ds.sizes["time"])
         for method in ("exponential", "running-mean", "legacy"):
-            ours = measure.seconds(lambda: ds.neon.correct_uvh(method=method))  # noqa: B023
-            baseline = measure.seconds(lambda: murphy_koop(kelvin))  # noqa: B023
-            measure.show(f"{method}, {rate} Hz mirror / Murphy-Koop", ours, baseline, 10)
+            times = measure.seconds(
+                partial(ds.neon.correct_uvh, method=method), partial(murphy_koop, kelvin)
+            )
+            measure.show(f"{method}, {rate} Hz mirror / Murphy-Koop", *times, 10)

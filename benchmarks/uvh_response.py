@@ -48,8 +48,7 @@ def responses(options):
         "Time for a bias to fall to 1/e": f"{np.argmax(bias <= 1 / np.e) / 25:.0f} s",
         "Bias left after 10 minutes": f"{100 * bias[600 * 25]:z.0f} %",
         "Error left by a drift of 1 g/m³ an hour": drift(options),
-        "RMS error on the simulated flight": flight(options),
-    }
+    } | flight(options)
 
 
 def drift(options):
@@ -57,8 +56,14 @@ def drift(options):
 
 
 def flight(options):
-    result = xneon.simulate("uvh").neon.correct_uvh(**options)
-    return f"{np.sqrt(((result.RHOUV - result.true_density) ** 2).mean()):.2f} g/m³"
+    ds = xneon.simulate("uvh")
+    result = ds.neon.correct_uvh(**options)
+    true = ds.assign(XUVI=ds.true_density).neon.correct_uvh(clip=0)
+    error = np.sqrt(((result.RHOUV - ds.true_density) ** 2).mean())
+    return {
+        "RMS error on the simulated flight": f"{error:.2f} g/m³",
+        "Largest error of `DPUV` on it": f"{abs(result.DPUV - true.DPUV).max():.1f} K",
+    }
 
 
 def legacy_errors(dew_point):
@@ -81,6 +86,10 @@ if __name__ == "__main__":
     ds = xneon.simulate("uvh")
     air = ds.neon.vapor_pressure("DPXC")
     mirror = (air.vapor_pressure / (4.615228e-3 * (air.ATX + 273.15))).values.repeat(25)
+    raw, true = (
+        ds.assign(XUVI=x).neon.correct_uvh(clip=0).DPUV for x in (ds.XUVI, ds.true_density)
+    )
+    print(f"Largest error of the raw signal's dew point on it: {abs(raw - true).max():.1f} K")
     for name, density in (("raw signal", ds.XUVI), ("mirror", mirror)):
         error = np.sqrt(((density - ds.true_density) ** 2).mean())
         print(f"RMS error of the {name} on the simulated flight: {error:.2f} g/m³")

@@ -140,6 +140,8 @@ def _decoded(shell: xr.Variable, values: Any) -> xr.Variable:
         attrs["_FillValue"] = netCDF4.default_fillvals[values.dtype.str[1:]]
     marks = [attrs.pop(key) for key in aircraft.MISSING_MARKS if key in attrs]
     missing = aircraft.is_marked(values, marks)
+    if isinstance(missing, np.ndarray) and values.dtype.kind == "f" and not missing.any():
+        missing = None  # which spares a copy
     if str(attrs.pop("_Unsigned", "")).lower() == "true" and values.dtype.kind == "i":
         values = values.astype(f"u{values.dtype.itemsize}")
     if attrs.pop("dtype", None) == "bool":

@@ -187,7 +187,9 @@ def _calendar(ds: xr.Dataset, name: str, ax: Axes) -> None:
         interpolation="nearest",
     )
     day_axis, hour_axis = (ax.xaxis, ax.yaxis) if across else (ax.yaxis, ax.xaxis)
-    day_axis.set_major_locator(dates.AutoDateLocator(maxticks=7) if across else dates.DayLocator())
+    day_axis.set_major_locator(
+        dates.AutoDateLocator(minticks=2, maxticks=8) if across else dates.DayLocator()
+    )
     day_axis.set_major_formatter(dates.DateFormatter("%Y-%m-%d"))
     hour_axis.set_ticks(range(0, 25, 6 if across else 3))
     hour_axis.set_label_text("Hour (UTC)")

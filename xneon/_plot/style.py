@@ -101,9 +101,9 @@ def legend(ax: Axes) -> None:
 
 
 def time_axis(ax: Axes) -> None:
-    locator = dates.AutoDateLocator(maxticks=9)
+    locator = dates.AutoDateLocator(minticks=3, maxticks=10)
     ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    ax.xaxis.set_major_formatter(_DatesFromStart(locator))
     ax.set_xlabel("Time (UTC)")
     ax.set_xmargin(0)
 
@@ -195,6 +195,14 @@ def runs(times: np.ndarray, where: np.ndarray) -> list[tuple[float, float]]:
     days = np.append(days, days[-1] + (np.median(np.diff(days)) if days.size > 1 else 1e-5))
     edges = np.flatnonzero(np.diff(np.pad(where, 1).astype(int))).reshape(-1, 2)
     return [(days[first], days[stop] - days[first]) for first, stop in edges]
+
+
+class _DatesFromStart(dates.ConciseDateFormatter):
+    """Matplotlib would name the last tick's day, which for one day of data is the next."""
+
+    def get_offset(self) -> str:
+        start = self.axis.get_view_interval()[0] if self.axis else 0
+        return f"from {dates.num2date(start + 1e-6):%Y-%m-%d}"
 
 
 class _TicksAbove(AutoLocator):

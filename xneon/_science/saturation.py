@@ -121,12 +121,9 @@ def _murphy_koop_water_slope(kelvin: np.ndarray) -> np.ndarray:
 
 def _goff_gratch_water(kelvin: np.ndarray) -> np.ndarray:
     s = 373.16 / kelvin
-    return math.log(1013.25) + _LN10 * (
-        -7.90298 * (s - 1)
-        + 5.02808 * np.log10(s)
-        - 1.3816e-7 * (10 ** (11.344 * (1 - 1 / s)) - 1)
-        + 8.1328e-3 * (10 ** (-3.49149 * (s - 1)) - 1)
-    )
+    first, second = np.exp(_LN10 * 11.344 * (1 - 1 / s)), np.exp(_LN10 * -3.49149 * (s - 1))
+    terms = -7.90298 * (s - 1) - 1.3816e-7 * (first - 1) + 8.1328e-3 * (second - 1)
+    return math.log(1013.25) + 5.02808 * np.log(s) + _LN10 * terms
 
 
 def _goff_gratch_water_slope(kelvin: np.ndarray) -> np.ndarray:

@@ -63,17 +63,18 @@ def propagate(
     With `part` the whole, this is Eq. 11-14. A covariance is shared out among the parts in
     proportion to their variances, so that the parts always add in quadrature.
     """
-    result = np.empty(used.size)
+    result, (p1, p2, p3) = np.empty(used.size), part
     for i in range(used.size):
-        bits, variance = used[i], 0.0
+        bits = used[i]
+        a, b, c = p1[i] if bits & 1 else 0.0, p2[i] if bits & 2 else 0.0, p3[i] if bits & 4 else 0.0
+        result[i] = a * a + b * b + c * c
+    for i in range(used.size if correlation else 0):
+        total = 0.0
         for k in range(3):
-            variance += part[k][i] ** 2 if bits >> k & 1 else 0.0
-        if correlation:
-            total = 0.0
-            for k in range(3):
-                total += whole[k][i] if bits >> k & 1 else 0.0
-            for k in range(3):
-                if bits >> k & 1 and whole[k][i] > 0:
-                    variance += correlation * part[k][i] ** 2 * (total / whole[k][i] - 1)
-        result[i] = _WEIGHT[bits] * np.sqrt(variance)
+            total += whole[k][i] if used[i] >> k & 1 else 0.0
+        for k in range(3):
+            if used[i] >> k & 1 and whole[k][i] > 0:
+                result[i] += correlation * part[k][i] ** 2 * (total / whole[k][i] - 1)
+    for i in range(used.size):
+        result[i] = np.sqrt(result[i]) / ((used[i] & 1) + (used[i] >> 1 & 1) + (used[i] >> 2))
     return result

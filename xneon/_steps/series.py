@@ -21,6 +21,8 @@ from numpy.typing import DTypeLike
 
 from .._clock import Axis
 
+BLOCK = 2**14
+
 Function = Callable[..., Sequence[np.ndarray]]
 
 
@@ -97,6 +99,21 @@ def with_times(axis: Axis, function: Function) -> Plan:
         Piece(low, high, high - low, partial(function, axis.part(low, high)))
         for low, high in stretches(borders)
     ]
+
+
+def in_blocks(function: Function) -> Function:
+    """For `with_times`: a long chain of numpy calls is quicker on blocks that fit the cache."""
+
+    def run(axis: Axis, *series: np.ndarray, **settings: Any) -> list[np.ndarray]:
+        outputs: list[np.ndarray] = []
+        for low, high in stretches([*range(0, axis.size, BLOCK), axis.size]):
+            results = function(axis.part(low, high), *(x[low:high] for x in series), **settings)
+            outputs = outputs or [np.empty(axis.size, x.dtype) for x in results]
+            for output, result in zip(outputs, results, strict=True):
+                output[low:high] = result
+        return outputs
+
+    return run
 
 
 def stretches(borders: Sequence[int] | np.ndarray) -> list[tuple[int, int]]:

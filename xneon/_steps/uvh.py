@@ -20,7 +20,7 @@ from .._science.saturation import ZERO_CELSIUS
 from . import aircraft, ancillary, flags, lookup, resample, timeline, uvh_signal
 from .humidity import VAPOR_PRESSURE, fastest
 from .regularize import ensure_regular
-from .series import apply, with_times
+from .series import apply, in_blocks, with_times
 from .uvh_signal import DENSITY, GivenCalibration
 
 _OUTPUTS = {
@@ -112,7 +112,7 @@ def correct_uvh(
     roles = ancillary.uncertainty_roles(uncertain) if uncertain else []
     filters = (1 + len(uncertain)) * science.filter_memory(samples, method == "exponential")
     valid, offset, *results = apply(
-        with_times(axis, partial(_correct, chain)),
+        with_times(axis, in_blocks(partial(_correct, chain))),
         [resample.onto(array, ds[pace]) for array in arrays],
         axis.dim,
         [np.int8] + [np.float64] * (1 + len(_OUTPUTS) * (1 + len(roles))),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -66,7 +67,10 @@ def read(ds: xr.Dataset, name: str, signal_is: str | None, calibration: GivenCal
     ds[name].attrs["units"] = units
     if taken_as == "density":
         density = lookup.convert(ds[name], DENSITY, "correct_uvh")
-        otherwise = _calibrated(ds, name, header, units)[name].variable if header else None
+        raw = array.variable
+        otherwise = (
+            functools.reduce(lambda y, c: y * raw + c, header[::-1], 0 * raw) if header else None
+        )
         return Signal(density, ancillary.uncertainties(ds, name, DENSITY), taken_as, otherwise)
     if calibration is None and not header:
         raise XneonError(

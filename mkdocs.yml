@@ -1,0 +1,44 @@
+site_name: xneon
+site_description: Calibrated, quality-flagged, time-averaged sensor data for xarray
+strict: true
+theme:
+  name: readthedocs
+validation:
+  omitted_files: warn
+  anchors: warn
+  unrecognized_links: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: { warn_missing_types: false }
+            docstring_section_style: list
+            members_order: source
+            heading_level: 3
+            separate_signature: true
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+nav:
+  - index.md
+  - Guides:
+      - tutorial.md
+      - own-sensor.md
+      - archives.md
+      - uv-hygrometer.md
+      - conformity.md
+  - Reference:
+      - recipes.md
+      - variables.md
+      - formats.md
+      - commands.md
+      - api.md
+  - Background:
+      - algorithms.md
+      - differences.md
+      - specifications.md
+      - benchmarks.md
+      - architecture.md
