@@ -275,3 +275,20 @@ def test_lazy_values_are_written_in_slabs(tmp_path, monkeypatch, layout):
     whole = ds.neon.to_netcdf(tmp_path / "whole.nc", layout=layout)
     lazy = ds.chunk(time=40).neon.to_netcdf(tmp_path / "lazy.nc", layout=layout)
     xr.testing.assert_identical(*(xr.load_dataset(x, decode_cf=False) for x in (lazy, whole)))
+
+
+@pytest.mark.parametrize("opener", [xneon.open_l0, xr.load_dataset])
+def test_an_input_is_known_after_xarrays_own_methods(tmp_path, opener):
+    path = series(x=[1, 2]).neon.to_netcdf(tmp_path / "l0.nc")
+    l1 = opener(path).where(lambda ds: ds.x > 0).neon.aggregate("1min").where(True)
+    with pytest.raises(xneon.FileError, match="is an input"):
+        l1.neon.to_netcdf(path)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("window", ["1min", "500ms"])
+def test_xarray_itself_can_save_l1(tmp_path, window):
+    path = series([0, 0.5], x=[1, 2]).neon.to_netcdf(tmp_path / "l0.nc")
+    l1 = xneon.open_l0(path).neon.aggregate(window)
+    l1.to_netcdf(tmp_path / "l1.nc")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "l1.nc"), l1)

@@ -161,3 +161,8 @@ def test_the_damaged_days_get_their_expected_flags(data, chunks):
     for name in ARIK:
         for test in TESTS:
             assert_array_equal(ds[f"{name}_qf_{test}"], ds[f"expected_{name}_{test}"])
+
+
+def test_a_range_may_be_open_at_one_end():
+    ds = series(x=[-1e9, 5, 6]).neon.flag("x", xneon.Thresholds(range=(None, "5 degC")))
+    assert_array_equal(ds.x_qf_range, [0, 0, 1])

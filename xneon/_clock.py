@@ -52,7 +52,7 @@ def _nanoseconds(value: Any) -> int:
         return round(float(value) * SECOND)
     if isinstance(value, str):
         # pandas would take a bare number for nanoseconds, and is dropping these spellings.
-        if not re.search("[a-zA-Z:]", value):
+        if not re.search("[a-zA-Z:]", value) or "MS" in value:  # months, to resample()
             raise ValueError(value)
         spellings = {"d": "D", "H": "h", "S": "s", "T": "min"}
         value = re.sub(r"(?<=[\d ])[dHST]$", lambda unit: spellings[unit[0]], value.strip())

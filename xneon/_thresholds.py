@@ -24,7 +24,7 @@ class Thresholds:
     Parameters
     ----------
     range
-        The lowest and the highest plausible value.
+        The lowest and the highest plausible value; either may be None.
     step
         The largest plausible difference between neighbouring samples.
     persistence_change, persistence_time
@@ -133,6 +133,7 @@ def _pair(name: str, value: Sequence) -> tuple:
 
 def _checked_range(limits: Sequence[Parameter], bare: str | None) -> tuple:
     low, high = _pair("range", limits)
+    low, high = -np.inf if low is None else low, np.inf if high is None else high
     check_number("range", low)
     check_number("range", high)
     units = [_units.split_quantity(end, "range")[1] or bare for end in (low, high)]

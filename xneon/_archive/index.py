@@ -90,7 +90,7 @@ class Scanner:
             str(name): (v, dim)
             for name, v in ds.data_vars.variables.items()
             for dim in dims
-            if dim in v.dims
+            if dim in v.dims and v.dtype.kind != "M"
         }
         return Entry(
             str(path),

@@ -13,11 +13,11 @@ import numpy as np
 import xarray as xr
 
 from .._errors import XneonError, collecting
-from .._io import combine, l0, paths
+from .._io import combine, l0
 from .._io.netcdf_out import to_netcdf
 from .._io.options import Options
 from .._recipe.running import Job, run
-from .._steps import sensors, timeline
+from .._steps import origin, sensors, timeline
 from .index import OUTPUT_MARK, Entry, file_digest, stat_of
 from .summary import Failure
 
@@ -204,8 +204,7 @@ def _write(task: Task, results: Mapping[str, xr.Dataset], outcome: Outcome) -> N
         )
     written = []
     for name, result in results.items():
-        result = result.assign_attrs(attrs)
-        result.encoding[paths.SOURCES] = [x.path for x in task.entries]
+        result = origin.noted(result.assign_attrs(attrs), (x.path for x in task.entries))
         if result.sizes[timeline.time_dim(result)]:
             written.append(to_netcdf(result, task.outputs[name], task.job.output.layout))
     if task.portal:

@@ -16,7 +16,7 @@ from .._errors import FileError, UnitsError, warn
 from .._steps import aircraft, lookup, timeline
 from .._steps.regularize import move
 from .._steps.resample import Placement
-from . import identity, paths
+from . import identity
 
 File = tuple[Path, xr.Dataset]
 _COMPARED = 2000  # samples of an overlap
@@ -40,7 +40,6 @@ def combine(
             _refuse_other_sensors(files)
         _check_overlaps(files, merge_sensors)
         ds = _joined(_aligned(files))
-    ds.encoding = {paths.SOURCES: [str(path.resolve()) for path, _ in files]}
     return ds
 
 

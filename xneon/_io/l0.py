@@ -11,7 +11,7 @@ import xarray as xr
 
 from .. import _units
 from .._errors import FileError, XneonError, suggest, warn
-from .._steps import aircraft, ancillary, lookup, timeline
+from .._steps import aircraft, ancillary, lookup, origin, timeline
 from . import combine, netcdf_in, paths
 from .options import Options
 
@@ -23,6 +23,7 @@ def open_files(given: paths.Paths, options: Options, chunks: Any = None) -> xr.D
     ds = combine.combine(
         [(file, read_file(file, options)) for file in files], options.merge_sensors
     )
+    ds = origin.noted(ds, files)
     named = [*(x for x in options.units if x.lower() != "time"), *(options.variables or ())]
     if unknown := [
         name for name in named if not any(_matches(str(x), [name]) for x in ds.variables)

@@ -12,7 +12,7 @@ import xarray as xr
 
 from .. import _clock, _units
 from .._errors import XneonError, check_choice
-from .._steps import aircraft, ancillary, timeline
+from .._steps import aircraft, ancillary, origin, timeline
 from .._version import NETCDF_FORMAT, __version__
 from . import netcdf_store, paths, raf_out
 from .l0 import ORIGINAL_UNITS
@@ -44,15 +44,9 @@ def to_netcdf(ds: xr.Dataset, path: paths.PathLike, layout: str = "cf") -> Path:
     stored.attrs = _storable(stored.attrs)
     for variable in stored.variables.values():
         variable.attrs = _storable(variable.attrs)
-    with paths.atomic(path, inputs_of(ds)) as partial:
+    with paths.atomic(path, origin.files(ds)) as partial:
         netcdf_store.write(stored, partial, "NETCDF4" if layout == "cf" else "NETCDF4_CLASSIC")
-    return Path(path)
-
-
-def inputs_of(ds: xr.Dataset) -> set[str]:
-    """The files that `ds` came from, by xneon's account and by xarray's."""
-    named = {ds.encoding.get("source"), *(v.encoding.get("source") for v in ds.variables.values())}
-    return {x for x in (*named, *ds.encoding.get(paths.SOURCES, ())) if isinstance(x, str)}
+    return Path(path).expanduser()
 
 
 def _storable(attrs: Mapping[Any, Any]) -> dict[str, Any]:

@@ -20,7 +20,6 @@ Paths = PathLike | Iterable[PathLike]
 NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
 DATA_SUFFIXES = (*NETCDF_SUFFIXES, ".parquet", ".pq", ".csv", ".tsv", ".dat", ".txt")
 PARTIAL = ".xneon-partial"
-SOURCES = "xneon_sources"  # in a Dataset's encoding: the files that it came from
 
 
 def expand(paths: Paths, suffixes: tuple[str, ...] = DATA_SUFFIXES) -> list[Path]:
@@ -111,4 +110,4 @@ def atomic(path: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
 def write_text(path: PathLike, text: str, inputs: Iterable[PathLike] = ()) -> Path:
     with atomic(path, inputs) as partial:
         partial.write_bytes(text.encode("utf-8", "replace"))
-    return Path(path)
+    return Path(path).expanduser()

@@ -12,7 +12,7 @@ import xarray as xr
 
 from .. import _clock
 from .._errors import FileError, listing
-from .._steps import level1
+from .._steps import level1, origin
 from . import combine, dates, paths, portal, table
 
 _NAME = re.compile(
@@ -36,8 +36,7 @@ def open_portal(given: paths.Paths, window: str | None) -> xr.Dataset:
     shared = [name for name in parts[0].data_vars if all(name in ds for ds in parts)]
     ds = combine.in_a_row([ds[shared] for ds in parts])
     ds.attrs["history"] = "xneon: open_portal()"
-    ds.encoding[paths.SOURCES] = [str(path.resolve()) for path in files]
-    return ds
+    return origin.noted(ds, files)
 
 
 def _chosen(files: list[Path], window: str | None) -> list[Path]:

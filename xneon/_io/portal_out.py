@@ -13,9 +13,8 @@ import xarray as xr
 
 from .. import _clock
 from .._errors import XneonError, check_choice, suggest
-from .._steps import level1, lookup, timeline
+from .._steps import level1, lookup, origin, timeline
 from . import identity, paths, portal
-from .netcdf_out import inputs_of
 from .portal import Column, Term
 
 _PATTERNS = {
@@ -80,7 +79,7 @@ def to_portal(
                 f"{prefix}.variables.{stamp}.csv": _variables_file(product, qaqc_report),
             }
             written += [
-                paths.write_text(folder / name, "\n".join([*content, ""]), inputs_of(ds))
+                paths.write_text(folder / name, "\n".join([*content, ""]), origin.files(ds))
                 for name, content in files.items()
             ]
     return written

@@ -11,7 +11,8 @@ import xarray as xr
 from .. import _units
 from .._component import Component
 from .._errors import FileError, listing
-from .._io import bench, documents, paths
+from .._io import bench, documents
+from .._steps import origin
 from .._version import BUDGET_FORMAT
 from .schema import Table, validated
 
@@ -83,8 +84,7 @@ def assess(readings: Path, budget_path: Path, trials: int = 0, seed: int = 0) ->
         seed=seed,
         skip_empty=True,
     )
-    result.encoding[paths.SOURCES] = [str(readings), str(budget_path)]
-    return result
+    return origin.noted(result, (readings, budget_path))
 
 
 def _by_point(value: Any, points: xr.DataArray, where: str, units: str | None) -> Any:

@@ -16,7 +16,7 @@ from .. import _clock
 from .._accessor import STEPS, NeonAccessor
 from .._errors import RecipeError, XneonError, suggest, warn
 from .._io import identity, l0, paths
-from .._steps import ancillary, edge, plausibility, sensors, timeline
+from .._steps import ancillary, edge, origin, plausibility, sensors, timeline
 from .._steps.regularize import regularize
 from . import schema
 from .loading import Recipe, Step, fill, listed, load, placeholders
@@ -115,8 +115,7 @@ def process(
     ds = l0.relabel(ds, recipe.options)
     if timeline.time_dims(ds) and ds.sizes[timeline.time_dim(ds)] > 1:
         check_interval(job, timeline.usual_interval(ds, timeline.time_dim(ds)))
-    ds.encoding[paths.SOURCES] = [*ds.encoding.get(paths.SOURCES, ()), *map(str, recipe.files)]
-    return run(job, ds)
+    return run(job, origin.noted(ds, recipe.files))
 
 
 def check_interval(job: Job, usual: int) -> None:

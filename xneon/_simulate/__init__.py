@@ -34,7 +34,6 @@ def simulate(product: str, days: float, start: Instant, seed: int, faults: bool)
     if len(each) == 1:
         return each[0]
     whole = combine([(Path(f"day {i}"), ds) for i, ds in enumerate(each)])
-    whole.encoding = {}
     return whole.assign_attrs(faults="\n".join(ds.attrs["faults"] for ds in each).strip())
 
 

@@ -35,7 +35,6 @@ def budget(ds: xr.Dataset, var: str) -> xr.Dataset:
     result = xr.Dataset(variables, combined.coords, ds.attrs).assign_coords(source=source)
     if name and "time_bounds" in ds:
         result["time_bounds"] = ds.variables["time_bounds"]
-    result.encoding = dict(ds.encoding)
     return result
 
 

@@ -92,11 +92,9 @@ def assess_conformity(
     coords = {name: c.variable for name, c in ds.coords.items() if dims.issuperset(c.dims)}
     labels = ["type_a", *(term.name for term in terms)]
     coords["component"] = xr.Variable("component", labels, {"long_name": "source of uncertainty"})
-    result = xr.Dataset(
+    return xr.Dataset(
         {name: _described(name, v, var, units) for name, v in found.items()}, coords, ds.attrs
     )
-    result.encoding = dict(ds.encoding)
-    return result
 
 
 def readings_of(ds: xr.Dataset, var: str, dim: str) -> xr.DataArray:

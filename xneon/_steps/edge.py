@@ -11,7 +11,7 @@ import xarray as xr
 from .. import _units
 from .._errors import XneonError
 from .._parameters import describe
-from . import aircraft, timeline
+from . import aircraft, origin, timeline
 
 
 def enter(ds: xr.Dataset) -> xr.Dataset:
@@ -30,7 +30,7 @@ def leave(
     call = ", ".join(f"{name}={describe(value)}" for name, value in arguments.items())
     earlier = str(result.attrs.get("history", "")).rstrip("\n")
     result = result.assign_attrs(history=f"{earlier}\nxneon: {step}({call})".lstrip("\n"))
-    result.encoding = given.encoding | result.encoding
+    result = origin.noted(result, origin.files(given))
     quantified = _quantified(given)
     if not quantified:
         return result

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .. import _units
-from .._clock import Axis, format_duration
+from .._clock import SECOND, Axis, format_duration
 from .._errors import XneonError, suggest
 from .._parameters import Parameter, check_number
 from .._science.windows import COVERAGE_FACTOR
@@ -127,7 +127,11 @@ def time_axis(windows: Axis) -> tuple[xr.Variable, xr.Variable]:
     attrs = {"long_name": "start of the averaging window", "bounds": "time_bounds"}
     attrs[timeline.INTERVAL] = format_duration(windows.interval)
     bounds = np.stack([starts, starts + windows.interval], axis=1).view("M8[ns]")
-    return timeline.coordinate(dim, starts, **attrs), xr.Variable((dim, "bounds"), bounds)
+    time = timeline.coordinate(dim, starts, **attrs)
+    # For xarray's own to_netcdf, which would give the time and its bounds different units.
+    tick = "nanoseconds" if (bounds.view(np.int64) % SECOND).any() else "seconds"
+    time.encoding = {"units": f"{tick} since 1970-01-01", "dtype": "int64"}
+    return time, xr.Variable((dim, "bounds"), bounds)
 
 
 def dataset(ds: xr.Dataset, outputs: Mapping[str, xr.Variable], windows: Axis) -> xr.Dataset:
@@ -140,9 +144,7 @@ def dataset(ds: xr.Dataset, outputs: Mapping[str, xr.Variable], windows: Axis) -
             coords[str(name)] = coord.variable
         elif len(along) == 1 and name not in times and coord.dtype.kind == "f":
             coords[str(name)] = _at_start(coord, along.pop(), windows)
-    l1 = xr.Dataset({**outputs, "time_bounds": bounds}, coords, ds.attrs)
-    l1.encoding = dict(ds.encoding)
-    return l1
+    return xr.Dataset({**outputs, "time_bounds": bounds}, coords, ds.attrs)
 
 
 def _at_start(coord: xr.DataArray, dim: str, windows: Axis) -> xr.Variable:

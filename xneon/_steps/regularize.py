@@ -60,13 +60,11 @@ def _regularize(
     moved[dim] = timeline.coordinate(dim, new_times, **attrs)
     moved[dim].encoding = {k: v for k, v in ds[dim].encoding.items() if k == "units"}
 
-    result = xr.Dataset(
+    return xr.Dataset(
         {name: moved.get(name, ds.variables[name]) for name in ds.data_vars},
         {name: moved.get(name, ds.variables[name]) for name in ds.coords},
         ds.attrs,
     )
-    result.encoding = dict(ds.encoding)
-    return result
 
 
 def _grid(times: np.ndarray, dim: str, step: int, span: tuple[int, int]) -> Axis:

@@ -1,0 +1,28 @@
+"""The files that a Dataset came from, which no output may replace."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import xarray as xr
+
+_KEY = "xneon_inputs"
+
+
+def files(ds: xr.Dataset) -> set[str]:
+    """By xneon's account and by xarray's."""
+    encodings = [ds.encoding, *(variable.encoding for variable in ds.variables.values())]
+    named = (x for each in encodings for x in (each.get("source"), *each.get(_KEY, ())))
+    return {name for name in named if isinstance(name, str)}
+
+
+def noted(ds: xr.Dataset, paths: Iterable[str | os.PathLike[str]]) -> xr.Dataset:
+    """`ds` with more of them. Its axes carry them too, as where() drops a Dataset's encoding."""
+    if not (every := files(ds) | {str(Path(path).absolute()) for path in paths}):
+        return ds
+    ds, listed = ds.copy(), tuple(every)
+    for encoding in (ds.encoding, *(ds.variables[name].encoding for name in ds.xindexes)):
+        encoding[_KEY] = listed
+    return ds
