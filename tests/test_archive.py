@@ -345,3 +345,10 @@ def test_the_command_on_real_days_with_neons_thresholds(data, tmp_path, conventi
         whole = l1.temperature_count == 129_600 // size
         assert (l1.sizes["time"], whole.mean() > 0.9) == (size, True)
         assert_array_equal(l1.temperature_maximum[whole], raw.resample(time=window).max()[whole])
+
+
+def test_a_flights_missing_variable_gets_candidates_from_the_whole_file(tmp_path):
+    flight = xneon.simulate("uvh").isel(time=slice(250), time_1hz=slice(10)).rename(XUVI="UVH_1")
+    path = flight.neon.to_netcdf(tmp_path / "flight.nc", layout="raf")
+    with pytest.warns(xneon.XneonWarning, match=r"Likely candidates: 'UVH_1'\. Use rename"):
+        assert xneon.reprocess("uvh", path, tmp_path / "l1").written == []

@@ -1,7 +1,12 @@
 """How a local cluster's workers start."""
 
+import contextlib
 import os
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from typing import Any
 
 ENVIRONMENT = {
     # With dask's own settings, glibc hands each freed array back to the system and asks again.
@@ -23,10 +28,33 @@ def prepare() -> None:
 
         os.environ.update(ENVIRONMENT)
         forkserver.set_forkserver_preload(["xneon._archive", "distributed"])
-        forkserver.ensure_running()
+        with _on_ctrl_c(signal.SIG_IGN):  # which the server and its workers inherit
+            forkserver.ensure_running()
         _settings["distributed.worker.multiprocessing-method"] = "forkserver"
 
 
 def start_method() -> dict[str, str]:
     """The dask setting that makes use of `prepare`, if that has run."""
     return dict(_settings)
+
+
+@contextlib.contextmanager
+def _on_ctrl_c(handler: Any) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():  # which alone gets signals
+        yield
+        return
+    usual = signal.signal(signal.SIGINT, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.SIG_DFL if usual is None else usual)
+
+
+@contextlib.contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Put Ctrl-C off until the block's end. A cluster that is half started cannot be closed."""
+    pressed: list[int] = []
+    with _on_ctrl_c(lambda number, _: pressed.append(number)):
+        yield
+    if pressed:
+        signal.raise_signal(signal.SIGINT)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -142,7 +142,14 @@ def _combined(task: Task, files: Sequence[combine.File]) -> xr.Dataset:
 
 
 def _whole(task: Task, files: _Files) -> dict[str, xr.Dataset]:
-    return run(task.job, _combined(task, files.read([entry.path for entry in task.entries])))
+    names = [entry.path for entry in task.entries]
+    try:
+        return run(task.job, _combined(task, files.read(names)))
+    except XneonError:
+        # Only the recipe's variables were read. With all, the error can name likely ones.
+        every = _Files(replace(task.options, variables=None), [])
+        run(task.job, _combined(task, every.read(names)))
+        raise
 
 
 def _in_slabs(task: Task, cut: Cut, files: _Files) -> dict[str, xr.Dataset]:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import contextlib
 import itertools
 import logging
+import re
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from .._errors import XneonError
-from .._processes import ENVIRONMENT, start_method
+from .._processes import ENVIRONMENT, start_method, uninterrupted
 
 _IN_FLIGHT = 2000  # tasks that the scheduler holds at once
 # Ctrl-C reaches the workers too, but it is for the client to close them.
@@ -42,7 +43,8 @@ class Workers(contextlib.ExitStack):
             and len(items) > 1
             and size >= self._least_bytes
         ):
-            self._client = self._local_client()
+            with uninterrupted():
+                self._client = self._local_client()
         if self._client is None:
             return (_attempt(function, item) for item in items)
         return self._distributed(function, items) if items else iter(())
@@ -116,6 +118,8 @@ def _attempt(function: Callable[[Any], Any], item: Any) -> tuple[Any, Any]:
 def connected(address: str) -> Iterator[Any]:
     from distributed import Client
 
+    if not re.fullmatch(r"((tcp|tls|ucx|wss?)://)?[^/]+:\d+/?", address):
+        raise XneonError(f"{address!r} is no scheduler's address. Write it like tcp://host:8786.")
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

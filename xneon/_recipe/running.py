@@ -22,6 +22,10 @@ from . import schema
 from .loading import Recipe, Step, fill, listed, load, placeholders
 
 SAMPLES = "samples"  # the one output of a recipe that does not aggregate
+_CURES = {
+    "units={": " In a recipe, units go under [input].",
+    "There is no variable": " Use rename under [input], or give this step enabled = false.",
+}
 
 
 @dataclass(frozen=True)
@@ -165,7 +169,7 @@ def _located(step: Step) -> Iterator[None]:
     try:
         yield
     except XneonError as error:
-        cure = " In a recipe, units go under [input]." if "units={" in str(error) else ""
+        cure = "".join(text for sign, text in _CURES.items() if sign in str(error))
         raise type(error)(f"{step.where}: {error}{cure}") from None
 
 

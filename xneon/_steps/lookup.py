@@ -24,7 +24,8 @@ def variable(ds: xr.Dataset, name: str) -> xr.DataArray:
     if name not in ds.variables:
         if not ds.data_vars:
             raise XneonError(f"The Dataset is empty, so it has no {name!r}. Open your data first.")
-        raise XneonError(f"There is no variable {name!r}. {suggest(name, ds.data_vars)}")
+        known = sorted(ds.data_vars, key=lambda x: "_qf_" in str(x) or "_uncertainty" in str(x))
+        raise XneonError(f"There is no variable {name!r}. {suggest(name, known)}")
     return _numeric(ds[name])
 
 
