@@ -21,7 +21,7 @@ def density(dew_point, temperature):
 
 
 def flight(signal, dew_point, temperature=20.0, pressure=900.0, rate=1, start=0):
-    signal, *rest = np.broadcast_arrays(signal, dew_point, temperature, pressure)
+    signal, *rest = np.array(np.broadcast_arrays(signal, dew_point, temperature, pressure))
     variables = {
         "XUVI": (signal, "gram/m3"),
         "DPXC": (rest[0], "deg_C"),

@@ -29,11 +29,11 @@ def time_dim(data: Labelled) -> str:
     dims = time_dims(data)
     if not dims:
         raise _no_time(data)
+    dims = [dim for dim in dims if dim.lower() == "time"] or dims
     if len(dims) > 1:
         import cf_xarray  # noqa: F401
 
-        named = [dim for dim in dims if dim.lower() == "time"]
-        dims = named or [dim for dim in dims if dim in data.cf.axes.get("T", [])] or dims
+        dims = [dim for dim in dims if dim in data.cf.axes.get("T", [])] or dims
     if len(dims) > 1:
         raise XneonError(
             f"Any of {listing(dims)} could be the time axis. "
