@@ -34,6 +34,7 @@ def awkward():
     yield "heavy tails", rng.standard_cauchy(SIZE)
     yield "two values", rng.integers(2, size=SIZE)
     yield "two values, alternating", i % 2
+    yield "two values, alternating far from zero", 1e12 + i % 2
     yield "a tight half, a wild half", np.where(rng.random(SIZE) < 0.52, 1e-9 * noise, 1e3 * noise)
     yield "thirty decades", np.sign(noise) * 10 ** rng.uniform(-15, 15, SIZE)
     yield "growing, alternating in sign", (-1.0) ** i * 1.02 ** (i % 30_000)

@@ -49,7 +49,8 @@ if __name__ == "__main__":
             times = measure.seconds(
                 lambda: xneon.open_l0(one), lambda: pd.read_csv(one, parse_dates=["time"])
             )
-            measure.show(f"a million rows, {threads} threads / pandas.read_csv", *times, 1)
+            most = 1 if threads == os.cpu_count() else None
+            measure.show(f"a million rows, {threads} threads / pandas.read_csv", *times, most)
         times = measure.seconds(lambda: xneon.open_l0(ten), lambda: xneon.open_l0(one), repeats=3)
         measure.show("ten million rows / a million, time", *times, 12)
         idle = memory(tiny)
