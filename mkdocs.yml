@@ -3,6 +3,7 @@ site_description: Calibrated, quality-flagged, time-averaged sensor data for xar
 strict: true
 theme:
   name: readthedocs
+extra_css: [tables.css]
 validation:
   omitted_files: warn
   anchors: warn

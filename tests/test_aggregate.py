@@ -114,11 +114,7 @@ def test_fahrenheit_keeps_its_scale_and_its_differences_are_kelvin():
     assert [
         (l1[f"x_{x}"].item(), l1[f"x_{x}"].units)
         for x in ("mean", "variance", "expanded_uncertainty")
-    ] == [
-        (41, "degF"),
-        (pytest.approx(50), "K2"),
-        (pytest.approx(2 * 26**0.5), "K"),
-    ]
+    ] == [(41, "degF"), (pytest.approx(50), "K2"), (pytest.approx(2 * 26**0.5), "K")]
 
 
 def test_the_summary_is_the_same_at_both_levels():

@@ -95,10 +95,7 @@ def test_flights_equal_one_run_in_memory(tmp_path, client):
 
 @pytest.mark.parametrize(
     "change",
-    [
-        {"window": ["7min", "1D"], "origin": "first_minute"},
-        {"window": "30min", "enabled": False},
-    ],
+    [{"window": ["7min", "1D"], "origin": "first_minute"}, {"window": "30min", "enabled": False}],
 )
 def test_days_slabs_and_separate_files_change_nothing(tmp_path, monkeypatch, change):
     monkeypatch.setattr(task, "SLAB_SAMPLES", 30_000)

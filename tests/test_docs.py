@@ -44,8 +44,8 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
             assert _recipe.load(tomllib.loads(code)).document.steps
             Path(file or "unnamed.toml").write_text(code, "utf-8")
         else:
-            assert language in ("sh", "text")
-            run_commands(code if language == "sh" else "")
+            assert language == "sh"
+            run_commands(code)
     pyplot.close("all")
 
 

@@ -176,12 +176,7 @@ def _with_results(
 
 
 def _correct(
-    chain: _Chain,
-    axis: Axis,
-    *series: np.ndarray,
-    gain: float,
-    clip: float,
-    memory: np.ndarray,
+    chain: _Chain, axis: Axis, *series: np.ndarray, gain: float, clip: float, memory: np.ndarray
 ) -> list[np.ndarray]:
     signal, dew, temperature, pressure, otherwise = (_finite(x) for x in series[:5])
     reference = science.reference_density(dew, temperature)
