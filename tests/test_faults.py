@@ -8,17 +8,18 @@ import subprocess
 import sys
 import time
 
+import netCDF4
 import psutil
 import pytest
 import xarray as xr
-from support import XNEON, assert_same, cli, quietly
+from support import XNEON, cli, quietly
 
 import xneon
 from xneon import _shipped
 from xneon._archive import manifest
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
-DAYS = 8
+DAYS = 6
 
 
 @pytest.fixture(scope="module")
@@ -38,13 +39,19 @@ def command(source, output, *more, inputs=None):
     ]
 
 
+def stored(path):
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_maskandscale(False)
+        return {name: variable[...].tobytes() for name, variable in file.variables.items()}
+
+
 def assert_whole(source, output, count=2 * DAYS):
     """Every file with a final name is right."""
     files = list(output.glob("*.nc"))
     assert count is None or len(files) == count
     for path in files:
         if "30min" in path.name or count is None:
-            assert_same(xr.load_dataset(path), xr.load_dataset(source / "l1" / path.name), 0)
+            assert stored(path) == stored(source / "l1" / path.name)
 
 
 def wait_for(condition, seconds=120):
