@@ -29,6 +29,10 @@ class RecipeError(XneonError):
     """A recipe is not valid."""
 
 
+class MissingVariableError(XneonError):
+    """A step names a variable that the Dataset lacks."""
+
+
 class XneonWarning(UserWarning):
     """The result stands, but rests on something that you should know."""
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import XneonError, collecting
+from .._errors import MissingVariableError, XneonError, collecting
 from .._io import combine, l0
 from .._io.netcdf_out import to_netcdf
 from .._io.options import Options
@@ -145,7 +145,7 @@ def _whole(task: Task, files: _Files) -> dict[str, xr.Dataset]:
     names = [entry.path for entry in task.entries]
     try:
         return run(task.job, _combined(task, files.read(names)))
-    except XneonError:
+    except MissingVariableError:
         # Only the recipe's variables were read. With all, the error can name likely ones.
         every = _Files(replace(task.options, variables=None), [])
         run(task.job, _combined(task, every.read(names)))

@@ -12,7 +12,7 @@ import xarray as xr
 
 from .. import _clock, _units
 from .._errors import XneonError, check_choice
-from .._steps import aircraft, ancillary, origin, timeline
+from .._steps import aircraft, ancillary, lookup, origin, timeline
 from .._version import NETCDF_FORMAT, __version__
 from . import netcdf_store, paths, raf_out
 from .l0 import ORIGINAL_UNITS
@@ -131,7 +131,7 @@ def _cf_variable(ds: xr.Dataset, name: Hashable, is_bounds: bool) -> xr.Variable
     attrs = {k: v for k, v in variable.attrs.items() if k != "actual_range"}
     data, encoding = variable.data, _encoding(variable)
     if variable.dtype.kind not in "Mm":
-        attrs = _with_cf_units(attrs)
+        attrs = _with_cf_units(attrs, lookup.has_units(variable))
     if not is_bounds and "standard_name" not in attrs:
         attrs.setdefault("long_name", str(name))
     if links := [each for each in ancillary.linked(variable) if each in ds.variables]:
@@ -153,12 +153,12 @@ def _cf_variable(ds: xr.Dataset, name: Hashable, is_bounds: bool) -> xr.Variable
     return xr.Variable(variable.dims, data, attrs, encoding)
 
 
-def _with_cf_units(attrs: dict[Any, Any]) -> dict[Any, Any]:
+def _with_cf_units(attrs: dict[Any, Any], has_units: bool) -> dict[Any, Any]:
     """Units as UDUNITS spells them, and what CF wants beside some. Others keep another name."""
     stated = str(attrs.pop("units", "")).strip()
-    if stated and (_units.parses(stated) or "since" in stated):
+    if has_units and (_units.parses(stated) or "since" in stated):
         attrs["units"] = _units.canonical(stated)
-    elif stated not in ("", "?"):
+    elif has_units:
         attrs.setdefault(ORIGINAL_UNITS, stated)
     attrs = _IMPLIED.get(attrs.get("units"), {}) | attrs
     return _IMPLIED.get(attrs.get("standard_name"), {}) | attrs

@@ -65,7 +65,7 @@ def to_portal(
     prefix = f"NEON.{domain}.{site}.{product}.001"
     table = f"{position}.{minutes:03g}.{portal.PRODUCTS[product].table}_{minutes:g}min"
 
-    written, months = [], times.astype("M8[M]")
+    written, months, inputs = [], times.astype("M8[M]"), origin.files(ds)
     for kind in [package] if package else ["basic", "expanded"][: 1 + has_metrics]:
         chosen = [column for column in columns if column.basic or kind == "expanded"]
         header = ",".join([*portal.TIMES, *(column.name for column in chosen)])
@@ -79,7 +79,7 @@ def to_portal(
                 f"{prefix}.variables.{stamp}.csv": _variables_file(product, qaqc_report),
             }
             written += [
-                paths.write_text(folder / name, "\n".join([*content, ""]), origin.files(ds))
+                paths.write_text(folder / name, "\n".join([*content, ""]), inputs)
                 for name, content in files.items()
             ]
     return written

@@ -14,7 +14,7 @@ import xarray as xr
 
 from .. import _clock
 from .._accessor import STEPS, NeonAccessor
-from .._errors import RecipeError, XneonError, suggest, warn
+from .._errors import MissingVariableError, RecipeError, XneonError, suggest, warn
 from .._io import identity, l0, paths
 from .._steps import ancillary, edge, origin, plausibility, sensors, timeline
 from .._steps.regularize import regularize
@@ -22,10 +22,6 @@ from . import schema
 from .loading import Recipe, Step, fill, listed, load, placeholders
 
 SAMPLES = "samples"  # the one output of a recipe that does not aggregate
-_CURES = {
-    "units={": " In a recipe, units go under [input].",
-    "There is no variable": " Use rename under [input], or give this step enabled = false.",
-}
 
 
 @dataclass(frozen=True)
@@ -169,7 +165,9 @@ def _located(step: Step) -> Iterator[None]:
     try:
         yield
     except XneonError as error:
-        cure = "".join(text for sign, text in _CURES.items() if sign in str(error))
+        cure = " In a recipe, units go under [input]." if "units={" in str(error) else ""
+        if isinstance(error, MissingVariableError):
+            cure = " Use rename under [input], or give this step enabled = false."
         raise type(error)(f"{step.where}: {error}{cure}") from None
 
 

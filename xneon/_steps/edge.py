@@ -30,7 +30,7 @@ def leave(
     call = ", ".join(f"{name}={describe(value)}" for name, value in arguments.items())
     earlier = str(result.attrs.get("history", "")).rstrip("\n")
     result = result.assign_attrs(history=f"{earlier}\nxneon: {step}({call})".lstrip("\n"))
-    result = origin.noted(result, origin.files(given))
+    result = origin.carried(result, given)
     quantified = _quantified(given)
     if not quantified:
         return result

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .. import _units
-from .._errors import UnitsError, XneonError, listing, suggest
+from .._errors import MissingVariableError, UnitsError, XneonError, listing, suggest
 
 # A variable of the Dataset, or one from elsewhere with a time axis of its own.
 Source = str | xr.DataArray
@@ -25,7 +25,7 @@ def variable(ds: xr.Dataset, name: str) -> xr.DataArray:
         if not ds.data_vars:
             raise XneonError(f"The Dataset is empty, so it has no {name!r}. Open your data first.")
         known = sorted(ds.data_vars, key=lambda x: "_qf_" in str(x) or "_uncertainty" in str(x))
-        raise XneonError(f"There is no variable {name!r}. {suggest(name, known)}")
+        raise MissingVariableError(f"There is no variable {name!r}. {suggest(name, known)}")
     return _numeric(ds[name])
 
 

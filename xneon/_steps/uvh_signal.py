@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.polynomial.polynomial import polyval
 
 from .. import _units
 from .._calibration import Calibration
-from .._errors import UnitsError, XneonError, check_choice, listing, suggest, warn
+from .._errors import (
+    MissingVariableError,
+    UnitsError,
+    XneonError,
+    check_choice,
+    listing,
+    suggest,
+    warn,
+)
 from .._parameters import check_number
 from .._science import fitting, uvh
 from . import aircraft, ancillary, calibrate, lookup, resample
@@ -54,7 +62,7 @@ def require(ds: xr.Dataset, **names: str) -> None:
             )
             problems.append(f"There is no variable {name!r}; name another with {role}=. {hint}")
     if problems:
-        raise XneonError("\n".join(problems))
+        raise MissingVariableError("\n".join(problems))
 
 
 def read(ds: xr.Dataset, name: str, signal_is: str | None, calibration: GivenCalibration) -> Signal:
@@ -67,10 +75,7 @@ def read(ds: xr.Dataset, name: str, signal_is: str | None, calibration: GivenCal
     ds[name].attrs["units"] = units
     if taken_as == "density":
         density = lookup.convert(ds[name], DENSITY, "correct_uvh")
-        raw = array.variable
-        otherwise = (
-            functools.reduce(lambda y, c: y * raw + c, header[::-1], 0 * raw) if header else None
-        )
+        otherwise: Any = polyval(array.variable, header) if header else None
         return Signal(density, ancillary.uncertainties(ds, name, DENSITY), taken_as, otherwise)
     if calibration is None and not header:
         raise XneonError(
