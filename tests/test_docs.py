@@ -23,6 +23,8 @@ LAYERS = [
     ["_accessor", "_api"],
     ["_io", "_plot", "_simulate"],
     ["_steps"],
+    ["_model"],
+    ["_engine"],
     ["_science"],
 ]
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import at, no_compute, series
 
 import xneon
-from xneon._io import netcdf_store
+from xneon._io.netcdf import store
 
 
 def write(path, variables, kind="NETCDF4", unlimited=False, **attrs):
@@ -268,7 +268,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
 
 @pytest.mark.parametrize("layout", ["cf", "raf"])
 def test_lazy_values_are_written_in_slabs(tmp_path, monkeypatch, layout):
-    monkeypatch.setattr(netcdf_store, "SLAB_BYTES", 1000)
+    monkeypatch.setattr(store, "SLAB_BYTES", 1000)
     values = np.where(np.arange(301) % 7, np.arange(301), np.nan)
     ds = series(x=values).neon.flag("x", xneon.Thresholds(step=1))
     ds = ds.assign(height=3.0, pair=("side", [1.0, 2.0]))

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from support import PRT, cli, series
 
 import xneon
-from xneon._plot.report import write_report
+from xneon._cli.page import write_report
 
 HOSTILE = '<script>document.title="run"</script><img src=x onerror=alert(1)> $\\oops$'
 

@@ -41,7 +41,7 @@ def simulated():
 @pytest.mark.parametrize("method", METHODS)
 @given(seed=st.integers(0, 999), cuts=st.sets(st.integers(1, 249), max_size=10))
 def test_each_method_equals_a_plain_loop(monkeypatch, method, rate, seed, cuts):
-    monkeypatch.setattr("xneon._steps.series.BLOCK", 64)
+    monkeypatch.setattr("xneon._engine.series.BLOCK", 64)
     rng, gain = np.random.default_rng(seed), 38 if method == "legacy" else 1
     air = np.linspace(20, -50, 250)
     dew = air - rng.uniform(-2, 9, 250)

@@ -41,7 +41,7 @@ def _step(method: Method) -> Method:
 
     @functools.wraps(method)
     def run(self: NeonAccessor, *args: Any, **kwargs: Any) -> xr.Dataset:
-        from ._steps import edge
+        from ._model import edge
 
         result = method(NeonAccessor(self._plain), *args, **kwargs)
         call = signature.bind(self, *args, **kwargs)
@@ -78,7 +78,7 @@ class NeonAccessor:
 
     @property
     def _plain(self) -> xr.Dataset:
-        from ._steps import edge
+        from ._model import edge
 
         return edge.enter(self._ds)
 
@@ -222,7 +222,7 @@ class NeonAccessor:
 
         The flag informs: it changes no statistic and no final flag.
         """
-        from ._steps.level1 import flag_consistency
+        from ._steps.consistency import flag_consistency
 
         return flag_consistency(self._ds, var, reference, limit)
 
@@ -236,7 +236,7 @@ class NeonAccessor:
     @_step
     def inherit_flags(self, var: str, sources: str | Sequence[str]) -> xr.Dataset:
         """Give `var`, test by test, the worst of its own flag and those of its `sources`."""
-        from ._steps.flags import inherit_flags
+        from ._steps.inherit import inherit_flags
 
         return inherit_flags(self._ds, var, sources)
 
@@ -496,7 +496,7 @@ class NeonAccessor:
 
     def flag_summary(self, var: str | None = None) -> pd.DataFrame:
         """A table of the per cent of samples that fail, pass or miss each test, at L0 or L1."""
-        from ._steps.summary import flag_summary
+        from ._model.summary import flag_summary
 
         return flag_summary(self._plain, var)
 
@@ -516,7 +516,7 @@ class NeonAccessor:
 
         The file appears whole or not at all, and never takes the place of an input.
         """
-        from ._io.netcdf_out import to_netcdf
+        from ._io.netcdf.netcdf_out import to_netcdf
 
         return to_netcdf(self._plain, path, layout)
 
@@ -552,7 +552,7 @@ class NeonAccessor:
         qaqc_report
             Add the ``QAQCRpt`` columns to expanded 1-minute tables.
         """
-        from ._io.portal_out import to_portal
+        from ._io.neon.portal_out import to_portal
 
         place = (site, domain, position)
         return to_portal(

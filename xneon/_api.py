@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import xarray as xr
 
+from ._calibration import Calibration
 from ._clock import Instant
+from ._thresholds import Thresholds
 
 if TYPE_CHECKING:
     from ._archive.summary import Summary
@@ -94,7 +97,7 @@ def open_portal(paths: Paths, *, window: Literal["1min", "30min"] | None = None)
     The variables have the names that the shipped recipes give, so that two Datasets can be
     subtracted. `window` picks the 1- or 30-minute tables from a folder that has both.
     """
-    from ._io.portal_in import open_portal
+    from ._io.neon.portal_in import open_portal
 
     return open_portal(paths, window)
 
@@ -166,6 +169,28 @@ def simulate(
     >>> sorted(xneon.simulate("buoy").data_vars)[:3]
     ['dew_point', 'error_state', 'relative_humidity']
     """
+    from ._io.combine import combine
     from ._simulate import simulate
 
-    return simulate(product, days, start, seed, faults)
+    each = list(simulate(product, days, start, seed, faults))
+    if len(each) == 1:
+        return each[0]
+    whole = combine([(Path(f"day {i}"), ds) for i, ds in enumerate(each)])
+    return whole.assign_attrs(faults="\n".join(ds.attrs["faults"] for ds in each).strip())
+
+
+def _read_certificate(*arguments: Any) -> Calibration:
+    from ._io.neon.certificates import read_certificate
+
+    return read_certificate(*arguments)
+
+
+def _read_thresholds(*arguments: Any) -> Thresholds | list[Thresholds]:
+    from ._io.neon.thresholds import read_thresholds
+
+    return read_thresholds(*arguments)
+
+
+# The steps need these classes, and the readers build on the steps, so they are joined from above.
+Calibration._reader = _read_certificate
+Thresholds._reader = _read_thresholds

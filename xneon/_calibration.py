@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 from . import _clock
 from ._clock import Instant
@@ -57,6 +58,7 @@ class Calibration:
     certificate: int | str | None = None
     suspect: bool = False
 
+    _reader: ClassVar[Callable[..., Calibration]]  # set by `_api`
     __repr__ = describe_fields
 
     def __post_init__(self) -> None:
@@ -90,9 +92,7 @@ class Calibration:
         `fdas` is the JSON file of the field acquisition system's uncertainties. Without it,
         they are zero, although for a platinum thermometer they are the larger part.
         """
-        from ._io.certificates import read_certificate
-
-        return read_certificate(path, fdas, input_units)
+        return cls._reader(path, fdas, input_units)
 
 
 def _validity(calibration: Calibration) -> tuple[int, int]:

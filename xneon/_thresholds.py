@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -72,6 +73,7 @@ class Thresholds:
     valid_to: Instant | None = None
     season: Sequence[int] | None = None
 
+    _reader: ClassVar[Callable[..., Thresholds | list[Thresholds]]]  # set by `_api`
     __repr__ = describe_fields
 
     def __post_init__(self) -> None:
@@ -107,9 +109,7 @@ class Thresholds:
         picks between limits that differ in nothing else. Limits that change with the date or
         the season come as a dated list, which `flag` takes as it is.
         """
-        from ._io.neon_thresholds import read_thresholds
-
-        return read_thresholds(path, term, site, location, context)
+        return cls._reader(path, term, site, location, context)
 
 
 _REQUIRED = ("spike_missing", "spike_stride")

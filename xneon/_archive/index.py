@@ -13,13 +13,13 @@ import numpy as np
 import xarray as xr
 
 from .. import _clock
+from .._engine.resample import in_order
 from .._errors import XneonError, collecting
 from .._io import l0, paths
 from .._io.options import Options
+from .._model import aircraft, timeline
 from .._recipe import Recipe
 from .._recipe.running import values_of, wanted_values
-from .._steps import aircraft, timeline
-from .._steps.resample import in_order
 from .._version import __version__
 
 ISLAND_GAP = 366 * _clock.DAY

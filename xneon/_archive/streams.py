@@ -13,8 +13,8 @@ import numpy as np
 
 from .. import _clock
 from .._errors import XneonError, listing, warn
-from .._io.identity import Identity
 from .._io.paths import matches, safe_name
+from .._model.identity import Identity
 from .._recipe import Recipe
 from .._recipe.loading import fill
 from .index import ISLAND_GAP, Entry

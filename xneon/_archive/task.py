@@ -14,10 +14,11 @@ import xarray as xr
 
 from .._errors import MissingVariableError, XneonError, collecting
 from .._io import combine, l0
-from .._io.netcdf_out import to_netcdf
+from .._io.netcdf.netcdf_out import to_netcdf
 from .._io.options import Options
+from .._model import origin, timeline
 from .._recipe.running import Job, run
-from .._steps import origin, sensors, timeline
+from .._steps import sensors
 from .index import OUTPUT_MARK, Entry, file_digest, stat_of
 from .summary import Failure
 
@@ -215,7 +216,7 @@ def _write(task: Task, results: Mapping[str, xr.Dataset], outcome: Outcome) -> N
         if result.sizes[timeline.time_dim(result)]:
             written.append(to_netcdf(result, task.outputs[name], task.job.output.layout))
     if task.portal:
-        from .._io.portal_out import write_products
+        from .._io.neon.portal_out import write_products
 
         written += write_products(results, task.portal, **task.job.portal.model_dump())
     outcome.files = {

@@ -82,7 +82,7 @@ def simulate(
     seed: Annotated[int, Option(help="Another seed gives other weather.")] = 0,
 ) -> None:
     """Write DIR/recipe.toml, and simulated daily files in DIR/l0."""
-    from .._simulate import write
+    from .samples import write
 
     files = write(product.value, folder, days, start, seed)
     print(f"Wrote {len(files)} simulated files. Process them with:")
@@ -162,6 +162,6 @@ def report(
     output: Annotated[Path, Option("-o", "--output", help="The page to write.")] = _REPORT,
 ) -> None:
     """Write one HTML page on the quality of L1 files."""
-    from .._plot.report import write_report
+    from .page import write_report
 
     print(f"Wrote {write_report(inputs, output)}")

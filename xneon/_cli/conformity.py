@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import XneonError, listing, warn
-from .._io import bench, paths
+from .._io import paths
+from .._io.text import bench
 from .._recipe.budget import assess
 
 _COLUMNS = {

@@ -5,13 +5,13 @@ from __future__ import annotations
 from functools import partial
 from pathlib import Path
 
-from .. import _simulate
 from .._api import open_l0, reprocess, simulate
 from .._errors import XneonError
-from .._io import bench
-from .._plot.report import write_report
-from .._steps import level1
+from .._io.text import bench
+from .._model import level1
 from .conformity import run_conformity, save_plot
+from .page import write_report
+from .samples import write, write_template
 
 _DAYS = {"traats": 2, "humidity": 2, "buoy": 2, "uvh": 1}
 
@@ -27,7 +27,7 @@ def run_demo(folder: Path) -> None:
 def _product(product: str, folder: Path) -> list[Path]:
     """Process and plot one product, and give its 30-minute files."""
     print(f"\n{product}", flush=True)
-    inputs = _simulate.write(product, folder, _DAYS[product], "2024-06-01")
+    inputs = write(product, folder, _DAYS[product], "2024-06-01")
     summary = reprocess(folder / "recipe.toml", inputs, folder / "l1", force=True)
     if summary.failed:
         raise XneonError(summary.failed[0].reason)
@@ -58,5 +58,5 @@ def _product(product: str, folder: Path) -> list[Path]:
 def _conformity(folder: Path) -> None:
     table = simulate("conformity").sel(sensor=["B"]).to_dataframe().reset_index()
     readings = bench.write_csv(table, folder / "l0" / "simulated_readings.csv")
-    budget = _simulate.write_template("conformity", folder / "budget.toml")
+    budget = write_template("conformity", folder / "budget.toml")
     run_conformity(readings, budget, folder / "conformity.nc", None, 0, 0)

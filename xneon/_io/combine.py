@@ -12,11 +12,10 @@ import numpy as np
 import xarray as xr
 
 from .. import _clock, _units
+from .._engine.resample import Placement
 from .._errors import FileError, UnitsError, warn
-from .._steps import aircraft, lookup, timeline
-from .._steps.regularize import move
-from .._steps.resample import Placement
-from . import identity
+from .._model import aircraft, identity, lookup, timeline
+from .._model.grid import move
 
 File = tuple[Path, xr.Dataset]
 _COMPARED = 2000  # samples of an overlap

@@ -11,8 +11,9 @@ import xarray as xr
 
 from .. import _units
 from .._errors import FileError, XneonError, suggest, warn
-from .._steps import aircraft, ancillary, lookup, origin, timeline
-from . import combine, netcdf_in, paths
+from .._model import aircraft, ancillary, lookup, origin, timeline
+from . import combine, paths
+from .netcdf import netcdf_in
 from .options import Options
 
 ORIGINAL_UNITS = "original_units"
@@ -55,7 +56,7 @@ def read_file(path: Path, options: Options, only: Sequence[str] | None = None) -
     if head.startswith(netcdf_in.SIGNATURES):
         ds = netcdf_in.read_netcdf(path, options, select, only)
     elif (is_parquet := head.startswith(b"PAR1")) or (head and not binary):
-        from . import columns
+        from .text import columns
 
         ds = select((columns.read_parquet if is_parquet else columns.read_text)(path, options))
     else:

@@ -10,11 +10,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from .._engine.series import each_sample
 from .._errors import XneonError
+from .._model import align, ancillary, lookup, timeline
 from .._parameters import one_or_more
 from .._science import uvh
-from .._steps import ancillary, lookup, resample, timeline
-from .._steps.series import each_sample
 from . import style
 
 _OUTCOMES = {
@@ -66,7 +66,7 @@ def _uvh(dew_point: str, temperature: str, ds: xr.Dataset, ax: Axes) -> None:
     )
     (mirror,) = each_sample(
         lambda *x: [uvh.reference_density(*x)],
-        [dew.variable, resample.onto(air, dew)],
+        [dew.variable, align.onto(air, dew)],
         [np.float64],
     )
     style.line(

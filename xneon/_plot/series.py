@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._steps import ancillary, level1, lookup, timeline
+from .._model import ancillary, level1, lookup, timeline
 from . import style
 from .style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
 

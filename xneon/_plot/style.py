@@ -16,9 +16,10 @@ from matplotlib.ticker import AutoLocator
 
 from .. import _units
 from .._clock import Axis
+from .._engine import resample
+from .._engine.series import apply
 from .._errors import XneonError
-from .._steps import resample
-from .._steps.series import apply
+from .._model import align
 
 # The palette of Okabe and Ito, which readers with any kind of colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -111,7 +112,7 @@ def time_axis(ax: Axes) -> None:
 def envelope(array: xr.DataArray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The times, and the lowest and highest value at each: of every sample if they are few, and
     otherwise of each of 2,000 bins, so that no spike is lost."""
-    variable, axis = resample.in_time_order(array)
+    variable, axis = align.in_time_order(array)
     if axis.size <= 2 * _BINS:
         values = np.where(np.isfinite(variable.values), variable.values, np.nan)
         return axis.times.view("M8[ns]"), values, values

@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .._errors import XneonError
-from .._steps import timeline
+from .._model import timeline
 from .._steps.budget import budget
 from . import style
 

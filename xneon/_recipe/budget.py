@@ -11,8 +11,8 @@ import xarray as xr
 from .. import _units
 from .._component import Component
 from .._errors import FileError, listing
-from .._io import bench, documents
-from .._steps import origin
+from .._io.text import bench, documents
+from .._model import origin
 from .._version import BUDGET_FORMAT
 from .schema import Table, validated
 

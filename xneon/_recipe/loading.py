@@ -17,8 +17,9 @@ from .. import _clock, _shipped
 from .._accessor import STEPS
 from .._calibration import Calibration
 from .._errors import RecipeError, XneonError, listing, suggest
-from .._io import documents, paths
+from .._io import paths
 from .._io.options import Options
+from .._io.text import documents
 from .._thresholds import Thresholds
 from .._version import RECIPE_FORMAT
 from . import schema

@@ -15,8 +15,9 @@ import xarray as xr
 from .. import _clock
 from .._accessor import STEPS, NeonAccessor
 from .._errors import MissingVariableError, RecipeError, XneonError, suggest, warn
-from .._io import identity, l0, paths
-from .._steps import ancillary, edge, origin, plausibility, sensors, timeline
+from .._io import l0, paths
+from .._model import ancillary, edge, identity, origin, timeline
+from .._steps import plausibility, sensors
 from .._steps.regularize import regularize
 from . import schema
 from .loading import Recipe, Step, fill, listed, load, placeholders

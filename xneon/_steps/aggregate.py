@@ -11,14 +11,15 @@ import xarray as xr
 
 from .. import _clock
 from .._clock import Axis, Duration, Instant, format_duration
+from .._engine import resample
+from .._engine.series import apply
 from .._errors import XneonError, listing, suggest, warn
+from .._model import ancillary, level1, lookup, timeline
+from .._model.grid import ensure_regular
 from .._parameters import check_number, one_or_more
 from .._science import plausibility, slots
 from .._science import windows as science
 from .._science.jit import FAIL, NOT_EVALUATED, floats
-from . import ancillary, level1, lookup, resample, timeline
-from .regularize import ensure_regular
-from .series import apply
 
 EXCLUDED = ("range", "persistence", "step", "heater", "flow", "review")
 _KNOWN_TESTS = (*science.ALPHA_TESTS, "valid_cal", "radiation", "reference")

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from .._errors import XneonError, listing
+from .._model import ancillary, level1, lookup
 from .._science.windows import COVERAGE_FACTOR
-from . import ancillary, level1, lookup
 
 
 def budget(ds: xr.Dataset, var: str) -> xr.Dataset:

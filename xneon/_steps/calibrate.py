@@ -14,12 +14,12 @@ import xarray as xr
 from .. import _clock, _units
 from .._calibration import Calibration, schedule
 from .._clock import Axis
+from .._engine.series import apply, each_sample, with_times
 from .._errors import UnitsError, XneonError
+from .._model import ancillary, flags, lookup, timeline
 from .._parameters import one_or_more
 from .._science import calibration as science
 from .._science.jit import floats
-from . import ancillary, flags, lookup, timeline
-from .series import apply, each_sample, with_times
 
 Period = tuple[int, int | None, bool]
 

@@ -12,10 +12,10 @@ import xarray as xr
 from .. import _limits
 from .._component import DIVISORS, Component
 from .._errors import XneonError, listing, suggest
+from .._model import ancillary, flags, lookup
 from .._parameters import Parameter, check_number, describe, one_or_more
 from .._science import conformity as science
 from .._science import monte_carlo
-from . import ancillary, flags, lookup
 
 Correlations = Mapping[tuple[str, str], Parameter] | None
 

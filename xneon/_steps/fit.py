@@ -11,10 +11,10 @@ from .. import _units
 from .._calibration import Calibration
 from .._component import Component
 from .._errors import XneonError, suggest
+from .._model import lookup
 from .._parameters import check_number, one_or_more
 from .._science import conformity as science
 from .._science import fitting
-from . import lookup
 from .conformity import PAIR, Correlations, readings_of, type_b
 
 

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from .._engine.series import each_sample
 from .._errors import XneonError, listing
+from .._model import align, ancillary, flags, lookup, timeline
+from .._model.grid import ensure_regular
 from .._parameters import Parameter, check_number, one_or_more
 from .._science import traats
 from .._science.jit import floats
-from . import ancillary, flags, lookup, resample, timeline
-from .regularize import ensure_regular
-from .series import each_sample
 
 
 def fuse_traats(
@@ -43,7 +43,7 @@ def fuse_traats(
     arrays += [found[role] for role in roles for found in known]
     fused, outcome, *parts = each_sample(
         _fuse,
-        [resample.onto(array, first) for array in arrays],
+        [align.onto(array, first) for array in arrays],
         [np.float64, np.int8] + [np.float64] * len(roles),
         {"correlation": lookup.setting(ds, correlation, "1", "correlation")},
     )

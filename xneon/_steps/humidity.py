@@ -8,11 +8,12 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from .._engine.series import each_sample
 from .._errors import XneonError, check_choice, listing, warn
+from .._model import align, ancillary, lookup
+from .._model.align import fastest
 from .._science import humidity as science
 from .._science.jit import floats
-from . import ancillary, lookup, resample, timeline
-from .series import each_sample
 
 _PHASES = ("water", "ice", "auto")
 _DEW_POINT_NAMES = {
@@ -160,11 +161,6 @@ def _mirror(formula: str, mirror: np.ndarray, *pressures: np.ndarray, slopes: bo
     return [vapor, *(vapor * x for x in (by_mirror, by_ambient, 1 / cavity)[: 1 + len(pressures)])]
 
 
-def fastest(arrays: Sequence[xr.DataArray]) -> xr.DataArray:
-    """The array whose time axis a result of them all takes."""
-    return max(arrays, key=lambda x: x.sizes[timeline.time_dim(x)] if timeline.time_dims(x) else 0)
-
-
 def _propagate(
     ds: xr.Dataset,
     equation: Equation,
@@ -187,7 +183,7 @@ def _propagate(
     roles = ancillary.uncertainty_roles(sources) if sources else []
     value, *parts = each_sample(
         partial(_in_quadrature, equation, [source in sources for source in inputs]),
-        [resample.onto(array, target) for array in arrays],
+        [align.onto(array, target) for array in arrays],
         [np.float64] * (1 + len(roles)),
     )
     return value, dict(zip(roles, parts, strict=True))

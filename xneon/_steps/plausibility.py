@@ -11,15 +11,15 @@ import xarray as xr
 
 from .. import _clock
 from .._clock import Axis
+from .._engine.series import Piece, apply, stretches
 from .._errors import warn
+from .._model import flags, lookup
+from .._model.grid import ensure_regular
 from .._parameters import one_or_more
 from .._science import plausibility as science
 from .._science.jit import NOT_EVALUATED, floats
 from .._science.spike import spike_test
 from .._thresholds import Thresholds, check_order, schedule
-from . import flags, lookup
-from .regularize import ensure_regular
-from .series import Piece, apply, stretches
 
 TESTS = ("null", "gap", "range", "step", "persistence", "spike")
 

@@ -11,15 +11,16 @@ import xarray as xr
 
 from .. import _clock
 from .._clock import Axis, Duration, Instant
+from .._engine import resample
+from .._engine.series import Piece, apply, each_sample, stretches, with_times
 from .._errors import XneonError, check_choice
+from .._model import align, flags, lookup, timeline
+from .._model.grid import ensure_regular
+from .._model.lookup import Source
 from .._parameters import Parameter, check_number, describe
 from .._science import sensors as science
 from .._science import windows
 from .._science.jit import NOT_EVALUATED, floats
-from . import flags, lookup, resample, timeline
-from .lookup import Source
-from .regularize import ensure_regular
-from .series import Piece, apply, each_sample, stretches, with_times
 
 FLOW_BLOCK = 30 * _clock.SECOND
 # An attribute of a heater variable: its earlier changes, as time, state, time, state, ...
@@ -68,7 +69,7 @@ def _wind_speed(ds: xr.Dataset, wind: Wind, user: str) -> xr.DataArray:
     first, *rest = (lookup.convert(lookup.source(ds, each), "m s-1", user) for each in given)
     if not rest:
         return first
-    (speed,) = each_sample(_hypot, [first.variable, resample.onto(rest[0], first)], [np.float64])
+    (speed,) = each_sample(_hypot, [first.variable, align.onto(rest[0], first)], [np.float64])
     return xr.DataArray(speed, {dim: first.coords[dim] for dim in timeline.time_dims(first)})
 
 
@@ -77,7 +78,7 @@ def _hypot(u: np.ndarray, v: np.ndarray) -> list[np.ndarray]:
 
 
 def _by_block(array: xr.DataArray, blocks: Axis, statistic: str) -> xr.Variable:
-    variable, axis = resample.in_time_order(array)
+    variable, axis = align.in_time_order(array)
     plan = resample.by_window(axis, blocks, partial(_block_value, statistic))
     return apply(plan, [variable], axis.dim, [np.float64], new_dim=blocks.dim)[0]
 
@@ -99,7 +100,7 @@ def flag_heater(
     lengths = heater_lengths(cycle, cool_down)
     ds, axis = ensure_regular(ds, str(lookup.variable(ds, var).name))
     array = lookup.source(ds, heater)
-    states, changes = resample.in_time_order(array)
+    states, changes = align.in_time_order(array)
     memory = science.unknown_heater()
     earlier = np.asarray(array.attrs.get(EARLIER_CHANGES, []), np.int64)
     science.heater_test(memory[:0], earlier[::2].copy(), floats(earlier[1::2]), memory, *lengths)
@@ -135,7 +136,7 @@ def _heater(
 
 
 def flag_sensor_error(ds: xr.Dataset, var: str, status: Source) -> xr.Dataset:
-    reported = resample.onto(lookup.source(ds, status), lookup.variable(ds, var))
+    reported = align.onto(lookup.source(ds, status), lookup.variable(ds, var))
     return flags.put(ds, var, {"sensor_error": each_sample(_status, [reported], [np.int8])[0]})
 
 
@@ -154,7 +155,7 @@ def flag_radiation(
     limits = _limits(ds, min_wind=(min_wind, "m s-1"), max_insolation=(max_insolation, "W m-2"))
     sunshine = lookup.convert(lookup.source(ds, insolation), "W m-2", "flag_radiation")
     target = lookup.variable(ds, var)
-    inputs = [resample.onto(x, target) for x in (_wind_speed(ds, wind, "flag_radiation"), sunshine)]
+    inputs = [align.onto(x, target) for x in (_wind_speed(ds, wind, "flag_radiation"), sunshine)]
     return flags.put(ds, var, {"radiation": each_sample(_radiation, inputs, [np.int8], limits)[0]})
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .._errors import XneonError, listing
-from . import ancillary, lookup
+from .._model import ancillary, lookup
 
 
 def stack_sensors(ds: xr.Dataset, variables: Mapping[str, str], dim: str) -> xr.Dataset:

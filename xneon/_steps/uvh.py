@@ -11,16 +11,18 @@ import xarray as xr
 
 from .. import _clock, _limits, _units
 from .._clock import Axis, Duration
+from .._engine.series import apply, in_blocks, with_times
 from .._errors import UnitsError, XneonError, check_choice, warn
+from .._model import aircraft, align, ancillary, flags, lookup, timeline
+from .._model.align import fastest
+from .._model.grid import ensure_regular
 from .._parameters import Parameter, check_number
 from .._science import humidity
 from .._science import uvh as science
 from .._science.jit import floats
 from .._science.saturation import ZERO_CELSIUS
-from . import aircraft, ancillary, flags, lookup, resample, timeline, uvh_signal
-from .humidity import VAPOR_PRESSURE, fastest
-from .regularize import ensure_regular
-from .series import apply, in_blocks, with_times
+from . import uvh_signal
+from .humidity import VAPOR_PRESSURE
 from .uvh_signal import DENSITY, GivenCalibration
 
 _OUTPUTS = {
@@ -82,7 +84,7 @@ def correct_uvh(
         "pressure": (pressure, "hPa"),
     }
     pace = str(fastest([lookup.variable(ds, name) for name in (signal, dew_point)]).name)
-    if (axis := resample.lattice(ds, timeline.time_dim(ds[pace]))) is None:
+    if (axis := align.lattice(ds, timeline.time_dim(ds[pace]))) is None:
         ds, axis = ensure_regular(ds, pace)
     samples = _samples(tau, axis)
 
@@ -113,7 +115,7 @@ def correct_uvh(
     filters = (1 + len(uncertain)) * science.filter_memory(samples, method == "exponential")
     valid, offset, *results = apply(
         with_times(axis, in_blocks(partial(_correct, chain))),
-        [resample.onto(array, ds[pace]) for array in arrays],
+        [align.onto(array, ds[pace]) for array in arrays],
         axis.dim,
         [np.int8] + [np.float64] * (1 + len(_OUTPUTS) * (1 + len(roles))),
         settings=settings,

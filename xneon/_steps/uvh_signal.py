@@ -21,9 +21,10 @@ from .._errors import (
     suggest,
     warn,
 )
+from .._model import aircraft, align, ancillary, lookup
 from .._parameters import check_number
 from .._science import fitting, uvh
-from . import aircraft, ancillary, calibrate, lookup, resample
+from . import calibrate
 
 DENSITY = "g m-3"
 _CANDIDATES = {
@@ -160,7 +161,7 @@ def fit_uvh(
         lookup.convert(lookup.variable(ds, x), "degC", "fit_uvh") for x in (dew_point, temperature)
     )
     reference = uvh.reference_density(
-        *(resample.onto(x, array).values.astype(float).ravel() for x in mirror)
+        *(align.onto(x, array).values.astype(float).ravel() for x in mirror)
     )
     fit = fitting.polynomial(array.values.astype(float).ravel(), reference, degree)
     if fit is None:

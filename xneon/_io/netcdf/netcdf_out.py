@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _clock, _units
-from .._errors import XneonError, check_choice
-from .._steps import aircraft, ancillary, lookup, origin, timeline
-from .._version import NETCDF_FORMAT, __version__
-from . import netcdf_store, paths, raf_out
-from .l0 import ORIGINAL_UNITS
+from ... import _clock, _units
+from ..._errors import XneonError, check_choice
+from ..._model import aircraft, ancillary, lookup, origin, timeline
+from ..._version import NETCDF_FORMAT, __version__
+from .. import paths
+from ..l0 import ORIGINAL_UNITS
+from . import raf_out, store
 from .netcdf_in import FORMAT_ATTRIBUTE
 
 _TICKS = {"seconds": _clock.SECOND, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
@@ -45,7 +46,7 @@ def to_netcdf(ds: xr.Dataset, path: paths.PathLike, layout: str = "cf") -> Path:
     for variable in stored.variables.values():
         variable.attrs = _storable(variable.attrs)
     with paths.atomic(path, origin.files(ds)) as partial:
-        netcdf_store.write(stored, partial, "NETCDF4" if layout == "cf" else "NETCDF4_CLASSIC")
+        store.write(stored, partial, "NETCDF4" if layout == "cf" else "NETCDF4_CLASSIC")
     return Path(path).expanduser()
 
 

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .. import _clock
-from .._errors import FileError, XneonError, listing, suggest, warn
-from .._thresholds import Thresholds, in_season
-from . import dates, documents, table
-from .documents import key
-from .paths import PathLike
+from ... import _clock
+from ..._errors import FileError, XneonError, listing, suggest, warn
+from ..._names import key
+from ..._thresholds import Thresholds, in_season
+from .. import dates
+from ..paths import PathLike
+from ..text import documents, table
 
 _FIELDS = {
     key(name): field

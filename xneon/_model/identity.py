@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .._errors import FileError, listing, warn
-from .documents import key
+from .._names import key
 
 _SITE = (
     *("site", "siteid", "sitename", "sitecode"),

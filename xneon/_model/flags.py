@@ -7,13 +7,11 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from .._errors import XneonError
-from .._parameters import one_or_more
+from .._engine.series import each_sample
 from .._science.plausibility import worst
-from . import ancillary, lookup, resample
-from .series import each_sample
+from . import align, ancillary
 
-_INHERITS = "xneon_inherits_flags"
+INHERITS = "xneon_inherits_flags"
 _STANDARD_NAMES = {
     "gap": "gap_test_quality_flag",
     "range": "gross_range_test_quality_flag",
@@ -46,7 +44,7 @@ def put(
 ) -> xr.Dataset:
     """Set flags of `name`. What it inherits stays, so the order of the steps does not matter."""
     flags, changing = dict(flags), {*flags, *drop}
-    for source in str(ds.variables[name].attrs.get(_INHERITS, "")).split():
+    for source in str(ds.variables[name].attrs.get(INHERITS, "")).split():
         if source in ds.variables:
             flags = merge([flags, brought(ds, source, name, changing)])
     parts = {f"qf_{test}": described(flag, name, test) for test, flag in flags.items()}
@@ -73,7 +71,7 @@ def brought(
     """The flags of `source`, on the time axis of `name`."""
     array, target = ds[source], ds[name]
     return {
-        test: resample.onto(
+        test: align.onto(
             array.copy(deep=False, data=flag.set_dims(array.sizes).data),
             target,
             fill=ancillary.empty_slot(f"qf_{test}"),
@@ -81,17 +79,3 @@ def brought(
         for test, flag in ancillary.flags(ds, source).items()
         if test != "averaging" and (only is None or test in only)  # averaging is no test
     }
-
-
-def inherit_flags(ds: xr.Dataset, var: str, sources: str | Sequence[str]) -> xr.Dataset:
-    lookup.variable(ds, var)
-    names = one_or_more(sources, str, "sources")
-    inherited = [brought(ds, str(lookup.variable(ds, name).name), var) for name in names]
-    if bare := [name for name, flags in zip(names, inherited, strict=True) if not flags]:
-        raise XneonError(f"{bare[0]!r} has no flags to pass on. Flag it before inherit_flags.")
-    own = {t: f for t, f in ancillary.flags(ds, var).items() if any(t in x for x in inherited)}
-    parts = {f"qf_{t}": described(f, var, t) for t, f in merge([own, *inherited]).items()}
-    earlier = str(ds.variables[var].attrs.get(_INHERITS, "")).split()
-    parent = ds.variables[var].copy(deep=False)
-    parent.attrs[_INHERITS] = " ".join(dict.fromkeys([*earlier, *names]))
-    return ancillary.attach(ds.assign({var: parent}), var, parts)

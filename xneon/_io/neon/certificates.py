@@ -7,12 +7,12 @@ from collections.abc import Iterable
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from .. import _units
-from .._calibration import Calibration
-from .._errors import FileError, XneonError, listing
-from . import documents
-from .documents import key
-from .paths import PathLike
+from ... import _units
+from ..._calibration import Calibration
+from ..._errors import FileError, XneonError, listing
+from ..._names import key
+from ..paths import PathLike
+from ..text import documents
 
 _FDAS = {"u_r1": "U_CVALR1", "u_r3": "U_CVALR3", "offset": "U_CVALR4"}
 

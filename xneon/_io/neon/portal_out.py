@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _clock
-from .._errors import XneonError, check_choice, suggest
-from .._steps import level1, lookup, origin, timeline
-from . import identity, paths, portal
+from ... import _clock
+from ..._errors import XneonError, check_choice, suggest
+from ..._model import identity, level1, lookup, origin, timeline
+from .. import paths
+from . import portal
 from .portal import Column, Term
 
 _PATTERNS = {

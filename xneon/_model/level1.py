@@ -1,4 +1,4 @@
-"""The names and CF attributes of an L1 Dataset, and the one test that runs on it."""
+"""The names and CF attributes of an L1 Dataset."""
 
 from __future__ import annotations
 
@@ -9,13 +9,9 @@ import xarray as xr
 
 from .. import _units
 from .._clock import SECOND, Axis, format_duration
-from .._errors import XneonError, suggest
-from .._parameters import Parameter, check_number
+from .._engine.resample import Placement
 from .._science.windows import COVERAGE_FACTOR
 from . import ancillary, flags, lookup, timeline
-from .lookup import Source
-from .resample import Placement
-from .series import each_sample
 
 STATISTICS = (
     *("mean", "minimum", "maximum", "variance", "count"),
@@ -154,48 +150,3 @@ def _at_start(coord: xr.DataArray, dim: str, windows: Axis) -> xr.Variable:
     return xr.Variable(
         [windows.dim if d == dim else d for d in first.dims], first.data, coord.attrs
     )
-
-
-def flag_consistency(ds: xr.Dataset, var: str, reference: Source, limit: Parameter) -> xr.Dataset:
-    check_number("limit", limit, minimum=0)
-    name = _known_stem(ds, var)
-    mean = ds[f"{name}_mean"]
-    units = lookup.units_of(mean)
-    if isinstance(reference, str) and reference not in ds.variables:
-        reference = f"{_known_stem(ds, reference)}_mean"
-    other = lookup.convert(lookup.source(ds, reference), units, f"the comparison with {var!r}")
-    (flag,) = each_sample(
-        _consistency,
-        [mean.variable, _same_windows(other, mean)],
-        [np.int8],
-        {"limit": lookup.setting(ds, limit, units, "limit", difference=True)},
-    )
-    flag_name, parent = f"{name}_qf_consistency", mean.variable.copy(deep=False)
-    parent.attrs["ancillary_variables"] = " ".join(
-        dict.fromkeys([*ancillary.linked(parent), flag_name])
-    )
-    return ds.assign({mean.name: parent, flag_name: flags.described(flag, name, "consistency")})
-
-
-def _known_stem(ds: xr.Dataset, var: str) -> str:
-    if name := stem(ds, var):
-        return name
-    if not variables(ds):
-        raise XneonError("flag_consistency compares L1 means. Call aggregate first.")
-    raise XneonError(f"There is no L1 variable {var!r}. {suggest(var, variables(ds))}")
-
-
-def _same_windows(other: xr.DataArray, mean: xr.DataArray) -> xr.Variable:
-    dim, theirs = timeline.time_dim(mean), timeline.time_dim(other)
-    lengths = timeline.usual_interval(mean, dim), timeline.usual_interval(other, theirs)
-    if lengths[0] != lengths[1] and other.sizes[theirs] > 1 and mean.sizes[dim] > 1:
-        raise XneonError(
-            f"The reference has windows of {format_duration(lengths[1])}, but {mean.name!r} of "
-            f"{format_duration(lengths[0])}. Aggregate both to the same window."
-        )
-    return other.rename({theirs: dim} if theirs != dim else {}).reindex({dim: mean[dim]}).variable
-
-
-def _consistency(mean: np.ndarray, reference: np.ndarray, limit: float) -> list[np.ndarray]:
-    difference = np.abs(mean - reference)
-    return [np.where(np.isnan(difference), -1, difference > limit)]

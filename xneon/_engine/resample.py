@@ -11,11 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .. import _clock
 from .._clock import Axis
-from .._errors import XneonError
 from .._science import slots
-from . import timeline
 from .series import Piece, Plan, apply, stretches
 
 
@@ -125,53 +122,3 @@ def _hold(
 ) -> list[np.ndarray]:
     starts, stops = (target.count_before(source.times + lag) for lag in (0, source.interval))
     return [slots.take(values, slots.spans_to_picks(starts, stops, target.size), fill, dtype)]
-
-
-def lattice(data: timeline.Labelled, dim: str) -> Axis | None:
-    """The axis, if it is regular but for holes."""
-    if axis := timeline.regular(data, dim):
-        return axis
-    times, interval = timeline.nanoseconds(data, dim), timeline.usual_interval(data, dim)
-    steps = np.diff(times)
-    if (steps > 0).all() and not (steps % interval).any():
-        return Axis(dim, interval, int(times[0]), times.size, times)
-    return None
-
-
-def in_time_order(array: xr.DataArray) -> tuple[xr.Variable, Axis]:
-    """A variable at any rate, sorted if it was not."""
-    dim = timeline.time_dim(array)
-    axis = timeline.as_it_is(array, dim)
-    if axis.uneven is None or (np.diff(axis.uneven) >= 0).all():
-        return array.variable, axis
-    order = in_order(axis.uneven, _clock.EARLIEST, _clock.LATEST + 1)
-    placement = Placement(order, np.arange(order.size), order.size)
-    (variable,) = placement.place([array.variable], dim, [None], [array.dtype])
-    return variable, Axis(dim, 0, int(axis.uneven[order[0]]), order.size, axis.uneven[order])
-
-
-def onto(array: xr.DataArray, target: xr.DataArray, fill: Any = np.nan) -> xr.Variable:
-    """`array` at the times of `target`: held if it is slower, sampled if it is faster."""
-    if not (timeline.time_dims(array) and timeline.time_dims(target)):
-        return array.variable
-    dim, new_dim = timeline.time_dim(array), timeline.time_dim(target)
-    if array.indexes[dim].equals(target.indexes[new_dim]):
-        dims = [new_dim if each == dim else each for each in array.dims]
-        return xr.Variable(dims, array.data)
-    dtype = array.dtype if isinstance(fill, int) else np.dtype(np.float64)
-    wanted = lattice(target, new_dim) or _sorted_axis(target, new_dim)
-    variable, source = array.variable, lattice(array, dim)
-    if source is None or source.interval < wanted.interval:
-        interval = max(timeline.usual_interval(array, dim), wanted.interval)
-        origin = wanted.start if wanted.uneven is None and interval == wanted.interval else 0
-        source = Axis.covering(dim, interval, wanted.start, wanted.last, origin)
-        placement = Placement.on_grid(timeline.nanoseconds(array, dim), source)
-        (variable,) = placement.place([variable], dim, [fill], [dtype])
-    return hold(variable, source, wanted, fill, dtype)
-
-
-def _sorted_axis(data: xr.DataArray, dim: str) -> Axis:
-    times = timeline.nanoseconds(data, dim)
-    if (np.diff(times) < 0).any():
-        raise XneonError(f"The times of {data.name!r} are out of order. Call regularize first.")
-    return Axis(dim, timeline.usual_interval(data, dim), int(times[0]), times.size, times)

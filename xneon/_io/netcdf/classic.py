@@ -7,7 +7,7 @@ import struct
 from pathlib import Path
 from typing import BinaryIO
 
-from .._errors import FileError
+from ..._errors import FileError
 
 
 def refuse_truncated(path: Path) -> None:

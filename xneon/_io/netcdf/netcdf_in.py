@@ -17,12 +17,12 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from .._errors import FileError, XneonError, listing
-from .._steps import aircraft, edge
-from .._version import NETCDF_FORMAT
-from . import dates
-from .netcdf_classic import refuse_truncated
-from .options import Options
+from ..._errors import FileError, XneonError, listing
+from ..._model import aircraft, edge
+from ..._version import NETCDF_FORMAT
+from .. import dates
+from ..options import Options
+from .classic import refuse_truncated
 
 FORMAT_ATTRIBUTE = "xneon_format_version"
 LOCK = threading.RLock()  # netCDF4 is not thread-safe, and xarray does not guard every call

@@ -14,7 +14,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from .._errors import FileError
+from ..._errors import FileError
 from .netcdf_in import LOCK
 
 SLAB_BYTES = 2**29  # of lazy values that are computed at once

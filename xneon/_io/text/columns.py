@@ -14,10 +14,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import xarray as xr
 
-from .._errors import FileError, listing, suggest, warn
-from . import dates, identity, layout, table
-from .documents import key
-from .options import Options
+from ..._errors import FileError, listing, suggest, warn
+from ..._model import identity
+from ..._names import key
+from .. import dates
+from ..options import Options
+from . import layout, table
 
 STATUS = "sensor_error"
 _LOCAL_ZONE = re.compile(r"(?i)(?<![a-z])(local|lst|ak[sd]t|[ecmpah][sd]t|ces?t|bst)(?![a-z])")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from .._errors import XneonError, listing
+from ..._errors import XneonError, listing
 
 
 class Term(NamedTuple):

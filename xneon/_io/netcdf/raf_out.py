@@ -7,14 +7,15 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from .. import _clock
-from .._clock import SECOND, Axis
-from .._errors import XneonError
-from .._steps import timeline
-from .._steps.regularize import move
-from .._steps.resample import Placement, lattice
-from . import dates
-from .l0 import ORIGINAL_UNITS
+from ... import _clock
+from ..._clock import SECOND, Axis
+from ..._engine.resample import Placement
+from ..._errors import XneonError
+from ..._model import timeline
+from ..._model.align import lattice
+from ..._model.grid import move
+from .. import dates
+from ..l0 import ORIGINAL_UNITS
 
 MISSING = -32767
 _RAF_UNITS = {"degC": "deg_C", "g m-3": "gram/m3", "g kg-1": "gram/kg"}

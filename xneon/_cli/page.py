@@ -21,12 +21,12 @@ from matplotlib.figure import Figure
 
 from .. import _clock
 from .._errors import FileError
-from .._io import combine, identity, l0, paths
+from .._io import combine, l0, paths
 from .._io.options import Options
-from .._steps import level1, timeline
-from .._steps.summary import flag_summary
+from .._model import identity, level1, timeline
+from .._model.summary import flag_summary
+from .._plot import series, style
 from .._version import __version__
-from . import series, style
 
 _WANTED = ("*_mean", "*_count", "*_expanded_uncertainty", "*_qf_*", "*_fail", "*_na")
 _STATES = {"passed": style.SKY, "failed": style.VERMILION, "no data": style.GREY}
@@ -65,7 +65,7 @@ def write_report(given: paths.Paths, output: Path) -> Path:
             sections += [_tag("h3", heading, id=anchor), *_details(one, name)]
         sections += _provenance(members)
     header = ["Data", "Variable", "From", "To", "Windows", "With a mean", "Passed"]
-    template = Template(resources.files(__package__).joinpath("report.html").read_text("utf-8"))
+    template = Template(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
     page = template.substitute(
         overview=_table(header, rows, range(4, 7)), sections="".join(sections), version=__version__
     )

@@ -9,11 +9,11 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from .. import _units
-from .._errors import FileError
-from . import dates
-from .documents import key
-from .paths import PathLike
+from ... import _units
+from ..._errors import FileError
+from ..._names import key
+from .. import dates
+from ..paths import PathLike
 
 _HEAD_ROWS, _HEAD_BYTES = 300, 2**22
 _SEPARATORS = (",", ";", "\t", "|")

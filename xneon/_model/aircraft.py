@@ -13,7 +13,7 @@ import xarray as xr
 
 from .. import _clock
 from .._errors import XneonError
-from . import ancillary, lookup, resample, timeline
+from . import align, ancillary, lookup, timeline
 
 FLIGHT_STARTS = "xneon_flight_starts"  # on a time coordinate that was joined from several flights
 MISSING_MARKS = ("_FillValue", "missing_value", "MissingValue")
@@ -122,7 +122,7 @@ def with_trajectory(ds: xr.Dataset, name: str) -> xr.Dataset:
                 units = lookup.units_of(array)
             attrs = {"standard_name": axis, "long_name": axis, "units": units}
             attrs |= {"positive": "up", "axis": "Z"} if axis == "altitude" else {}
-            coords[axis] = ancillary.described(resample.onto(array, ds[name]), **attrs)
+            coords[axis] = ancillary.described(align.onto(array, ds[name]), **attrs)
     if not coords.keys() >= {"latitude", "longitude"} or any(c.ndim > 1 for c in coords.values()):
         return ds
     attrs = {"cf_role": "trajectory_id", "long_name": "flight"}

@@ -10,10 +10,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from .. import _clock
-from .._errors import FileError, listing
-from .._steps import level1, origin
-from . import combine, dates, paths, portal, table
+from ... import _clock
+from ..._errors import FileError, listing
+from ..._model import level1, origin
+from .. import combine, dates, paths
+from ..text import table
+from . import portal
 
 _NAME = re.compile(
     r"NEON\.(?P<domain>D\d\d)\.(?P<site>\w{4})\.(?P<product>DP1\.\d{5})\.\d{3}\.(?P<position>\d{3}\.\d{3})"

@@ -11,9 +11,9 @@ from collections.abc import Callable
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError
 
-from .. import _limits
-from .._errors import FileError, warn
-from .paths import PathLike, read_bytes
+from ... import _limits
+from ..._errors import FileError, warn
+from ..paths import PathLike, read_bytes
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -150,8 +150,3 @@ def number(value: Any, path: PathLike, name: str) -> float:
             f"{path}: the comma in {name}, {value!r}, has two meanings. Write it without one."
         )
     return float(text)
-
-
-def key(name: Any) -> str:
-    """A name without its case, spaces and punctuation."""
-    return re.sub(r"[^a-z0-9]", "", str(name).lower())

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .. import _limits, _units
-from .._errors import FileError, UnitsError, listing, warn
-from . import paths, table
+from ... import _limits, _units
+from ..._errors import FileError, UnitsError, listing, warn
+from .. import paths
+from . import table
 
 _NAMES = {
     "point": ("point", "setpoint"),

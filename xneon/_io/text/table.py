@@ -15,11 +15,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from .. import _units
-from .._errors import FileError, check_choice, listing, warn
+from ... import _units
+from ..._errors import FileError, check_choice, listing, warn
+from ..._names import key
+from ..paths import PathLike, read_bytes
 from . import documents, layout
 from .layout import Layout
-from .paths import PathLike, read_bytes
 
 MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "—", "–", "?")
 _ERROR_MARK = r"^\*[*. ]*$"
@@ -48,8 +49,8 @@ class Table:
 
     def named(self, *choices: str) -> str | None:
         """The column that has the first of these names, in any spelling."""
-        by_key = {documents.key(name): name for name in self.columns}
-        return next((by_key[k] for k in map(documents.key, choices) if k in by_key), None)
+        by_key = {key(name): name for name in self.columns}
+        return next((by_key[k] for k in map(key, choices) if k in by_key), None)
 
     def text(self, name: str) -> Any:
         """The column without stray spaces."""
@@ -188,7 +189,7 @@ def _plain_types(found: Layout, names: list[str], as_text: Collection[str]) -> d
     if found.separator != "," and any("," in cell for row in found.sample for cell in row):
         return {}
     types = {}
-    for i, name in enumerate(map(documents.key, names)):
+    for i, name in enumerate(map(key, names)):
         cells = [cell for row in found.sample[:50] for cell in row[i : i + 1]]
         if not cells or name in as_text:
             continue

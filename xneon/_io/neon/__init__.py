@@ -1,0 +1,1 @@
+"""NEON's own formats: portal tables, certificates and thresholds."""

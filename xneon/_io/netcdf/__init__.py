@@ -1,0 +1,1 @@
+"""NetCDF, in the layouts of CF and of RAF."""

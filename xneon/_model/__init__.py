@@ -1,0 +1,1 @@
+"""What a Dataset means: its time axis, sensor, flags, uncertainties and history."""
