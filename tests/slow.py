@@ -161,10 +161,14 @@ def invert(curve, pressure):
     return low
 
 
-def uvh(signal, dew_point, temperature, pressure, method, samples, gain=1):
-    """Rows of offset, density, vapour pressure, dew point and mixing ratio."""
+def uvh(signal, dew_point, temperature, pressure, method, samples, gain, found):
+    """Rows of offset, density, vapour pressure, dew point and mixing ratio.
+
+    The last three follow from the densities `found`: where signal and offset nearly cancel, the
+    logarithm would magnify the last bit of their sum.
+    """
     offset, recent, rows = 0.0, [0.0] * samples, []
-    for raw, dew, air, p in zip(signal, dew_point, temperature, pressure, strict=True):
+    for raw, dew, air, p, rho in zip(signal, dew_point, temperature, pressure, found, strict=True):
         kelvin = air + 273.15
         if dew < air and present(raw):
             reference = murphy_koop(dew) / (4.615228e-3 * kelvin)
@@ -179,11 +183,11 @@ def uvh(signal, dew_point, temperature, pressure, method, samples, gain=1):
         density = raw + offset
         if method == "legacy":
             density = 0.01 if density < 0.01 else density
-            z = math.log(density * kelvin / 1322.3)
+            z = math.log(rho * kelvin / 1322.3)
             result = 237.3 * z / (17.27 - z)
             e = goff_gratch(result) * (1.0007 + 3.46e-6 * p)
         else:
-            e = 4.615228e-3 * density * kelvin
+            e = 4.615228e-3 * rho * kelvin
             result = invert(murphy_koop, e) if e > 0 else math.nan
         rows.append((offset, density, e, result, 622 * e / (p - e)))
     return rows

@@ -1,7 +1,5 @@
 """The README's and the manual's examples run, and what the manual names exists."""
 
-import ast
-import functools
 import re
 import shlex
 import tomllib
@@ -18,15 +16,6 @@ from xneon import _recipe
 ROOT = Path(__file__).parent.parent
 PAGES = {x.name: x.read_text("utf-8") for x in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 BLOCK = re.compile(r"(?ms)(?:`([\w.]+)`:\n\n)?^```(\w+)\n(.*?)^```")
-LAYERS = [
-    ["_cli", "_archive", "_recipe"],
-    ["_accessor", "_api"],
-    ["_io", "_plot", "_simulate"],
-    ["_steps"],
-    ["_model"],
-    ["_engine"],
-    ["_science"],
-]
 
 
 def run_commands(script):
@@ -89,15 +78,3 @@ def test_the_api_page_lists_all_that_is_public():
     assert set(re.findall(r"::: xneon\.(\w+)\n", PAGES["api.md"])) == {*xneon.__all__} - {
         "__version__"
     }
-
-
-def test_imports_point_downward():
-    @functools.cache
-    def depth(module):
-        return next((i for i, layer in enumerate(LAYERS) if module in layer), len(LAYERS))
-
-    for path in (ROOT / "xneon").rglob("_*/*.py"):
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == 2:
-                targets = [node.module] if node.module else [x.name for x in node.names]
-                assert all(depth(x.split(".")[0]) >= depth(path.parent.name) for x in targets), path

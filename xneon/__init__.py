@@ -4,7 +4,7 @@ Importing the package adds the ``.neon`` accessor to every Dataset.
 """
 
 from ._accessor import NeonAccessor
-from ._api import open_l0, open_portal, reprocess, simulate
+from ._api import open_l0, open_portal, reprocess, simulate, step
 from ._calibration import Calibration
 from ._component import Component
 from ._errors import FileError, RecipeError, UnitsError, XneonError, XneonWarning
@@ -26,4 +26,5 @@ __all__ = [
     "open_portal",
     "reprocess",
     "simulate",
+    "step",
 ]

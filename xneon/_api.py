@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import xarray as xr
 
 from ._calibration import Calibration
-from ._clock import Instant
+from ._clock import Duration, Instant
 from ._thresholds import Thresholds
 
 if TYPE_CHECKING:
@@ -177,6 +177,47 @@ def simulate(
         return each[0]
     whole = combine([(Path(f"day {i}"), ds) for i, ds in enumerate(each)])
     return whole.assign_attrs(faults="\n".join(ds.attrs["faults"] for ds in each).strip())
+
+
+@overload
+def step(function: Callable[..., Any], /) -> Callable[..., xr.Dataset]: ...
+@overload
+def step(
+    reads: str | Sequence[str] = (), reach: Duration | None = None
+) -> Callable[[Callable[..., Any]], Callable[..., xr.Dataset]]: ...
+def step(reads: Any = (), reach: Duration | None = None) -> Any:  # type: ignore[misc]
+    """Declare your function ``(ds, ...) -> ds`` as a step, under its own name.
+
+    It then works in ``ds.pipe`` and in recipes, also on dask workers, and its calls go into
+    ``history``. A change to its code, or to a constant or a helper of yours that it uses, makes an
+    archive's outputs out of date. A package offers its steps in the entry-point group
+    ``xneon.steps``.
+
+    Parameters
+    ----------
+    reads
+        The arguments that name variables. An archive reads these variables for the step; left
+        out, it reads all.
+    reach
+        How far in time a sample can lie from one whose result it changes, such as "10min". An
+        archive gives the step this much of the data on either side of each period.
+
+    Examples
+    --------
+    >>> import xneon
+    >>> @xneon.step(reads=["var"], reach="5min")
+    ... def flag_restless(ds, var, limit):
+    ...     spread = ds[var].rolling(time=300, center=True).std()
+    ...     return ds.neon.flag_when(var, "restless", spread, above=limit)
+    >>> ds = xneon.simulate("humidity").neon.regularize("2s")
+    >>> "temperature_qf_restless" in ds.pipe(flag_restless, "temperature", limit=0.5)
+    True
+    """
+    from ._steps.users import declare
+
+    if callable(reads):  # @step, without brackets
+        return declare(reads, (), None)
+    return lambda function: declare(function, reads, reach)
 
 
 def _read_certificate(*arguments: Any) -> Calibration:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,9 @@ def describe(value: Any) -> str:
         return "{" + ", ".join(f"{key!r}: {describe(item)}" for key, item in value.items()) + "}"
     if isinstance(value, numbers.Number):
         return str(value)
-    return repr(value)
+    if callable(value) and hasattr(value, "__name__"):
+        return f"<function {value.__name__}>"
+    return re.sub(" at 0x[0-9a-f]+", "", repr(value))
 
 
 def describe_fields(instance: Any) -> str:

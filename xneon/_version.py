@@ -1,4 +1,4 @@
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Versions of what users store. Raise one only with a migration and a fixture in tests/formats.
 NETCDF_FORMAT = 1

@@ -6,21 +6,25 @@ import contextlib
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .. import _clock
-from .._engine.resample import in_order
+from .._digest import digest_of
 from .._errors import XneonError, collecting
 from .._io import l0, paths
 from .._io.options import Options
 from .._model import aircraft, timeline
 from .._recipe import Recipe
+from .._recipe.calls import giving
 from .._recipe.running import values_of, wanted_values
+from .._steps.declaration import Switch
 from .._version import __version__
+from . import changes
 
 ISLAND_GAP = 366 * _clock.DAY
 OUTPUT_MARK = "xneon_inputs"  # an attribute that only the archive's outputs have
@@ -37,8 +41,9 @@ class Entry:
     units: dict[str, str | None] = field(default_factory=dict)
     values: dict[str, str] = field(default_factory=dict)  # for placeholders: site, sensor, ...
     flight: str = ""
-    changes: dict[str, list[int]] = field(default_factory=dict)  # of heaters: time, state, ...
+    changes: dict[str, list[int]] = field(default_factory=dict)  # of switches: time, state, ...
     is_output: bool = False
+    aside: dict[str, str] = field(default_factory=dict)  # the time axes other than "time"
 
     @property
     def first(self) -> int:
@@ -55,23 +60,18 @@ class Scanner:
 
     options: Options
     placeholders: list[str]
-    heaters: list[str]
-    grid: tuple[int, str] | None  # the interval and the rule by which a heater's states get slots
+    switches: dict[str, Switch]  # the variables whose changes some step carries
+    grid: dict[str, Any] | None  # the arguments by which their samples get slots
 
     @classmethod
     def for_recipe(cls, recipe: Recipe) -> Scanner:
-        heaters = sorted({call["heater"] for call in recipe.calls("flag_heater")})
-        grids = [
-            (_clock.duration(x["interval"], "interval"), x["keep"])
-            for x in recipe.calls("regularize")
-        ]
-        return cls(
-            recipe.options, sorted(wanted_values(recipe)), heaters, grids[0] if grids else None
-        )
+        switches = dict(call.switch for call in recipe.written if call.switch)
+        grids = [call.arguments for call in giving(recipe.written, "grid")]
+        return cls(recipe.options, sorted(wanted_values(recipe)), switches, [*grids, None][0])
 
     @property
     def key(self) -> str:
-        return digest_of([__version__, asdict(self)])
+        return digest_of([__version__, self])
 
     def __call__(self, files: Sequence[str]) -> list[Entry]:
         return [self._scan(Path(file)) for file in files]
@@ -80,7 +80,7 @@ class Scanner:
         stat = stat_of(path)
         try:
             with collecting():  # they come again when the file is read in full
-                ds = l0.read_file(path, self.options, only=self.heaters)
+                ds = l0.read_file(path, self.options, only=list(self.switches))
             digest = file_digest(path)
         except (XneonError, OSError) as error:
             return Entry(str(path), stat, error=str(error))
@@ -101,27 +101,16 @@ class Scanner:
             units={name: variable.attrs.get("units") for name, (variable, _) in along.items()},
             values=values_of(ds, set(self.placeholders)),
             flight=aircraft.flight_of(ds.attrs),
-            changes={name: self._changes(ds[name]) for name in self.heaters if name in along},
+            changes={name: self._changes(ds[name]) for name in self.switches if name in along},
             is_output=OUTPUT_MARK in ds.attrs,
+            aside={name: dim for name, (_, dim) in along.items() if dim != "time"},
         )
 
-    def _changes(self, heater: xr.DataArray) -> list[int]:
-        dim = timeline.time_dim(heater)
-        if heater.size != heater.sizes[dim]:
-            return [0]  # several heaters in one variable: the plan refuses these
-        times, states = timeline.nanoseconds(heater, dim), heater.values.ravel().astype(np.float32)
-        if not (times[1:] >= times[:-1]).all() or np.isnan(states).any():
-            order = in_order(times, _clock.EARLIEST, _clock.LATEST)
-            order = order[~np.isnan(states[order])]
-            times, states = times[order], states[order]
-        if self.grid and dim == "time" and self.grid[1] != "all" and times.size:
-            times = times // self.grid[0] * self.grid[0]
-            new = times[1:] > times[:-1]
-            stands = np.append(True, new) if self.grid[1] == "first" else np.append(new, True)
-            times, states = times[stands], states[stands]
-        new = np.flatnonzero(np.diff(states, prepend=np.float32(-1)))
-        new = new[states[new] >= 0]
-        return np.stack([times[new], states[new] > 0], axis=1).ravel().tolist()
+    def _changes(self, array: xr.DataArray) -> list[int]:
+        if array.size != array.sizes[timeline.time_dim(array)]:
+            return [0]  # several series in one variable: the plan refuses these
+        rows = changes.found_in(array, self.switches[str(array.name)], self.grid)
+        return rows.ravel().tolist()
 
 
 def _spans(times: np.ndarray) -> list[list[int]]:
@@ -143,11 +132,6 @@ def stat_of(path: Path) -> list[int]:
 def file_digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:32]
-
-
-def digest_of(content: object) -> str:
-    text = json.dumps(content, sort_keys=True, default=repr)
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def load(path: Path, scanner: Scanner) -> dict[str, Entry]:

@@ -18,7 +18,8 @@ from .._io.netcdf.netcdf_out import to_netcdf
 from .._io.options import Options
 from .._model import origin, timeline
 from .._recipe.running import Job, run
-from .._steps import sensors
+from .._steps.declaration import Switch
+from .changes import Changes
 from .index import OUTPUT_MARK, Entry, file_digest, stat_of
 from .summary import Failure
 
@@ -35,7 +36,8 @@ class Cut:
     interval: int
     margin: int
     window: int
-    heaters: Mapping[str, np.ndarray]  # the changes that bear on the period
+    changes: Mapping[str, Changes]  # those that bear on the period, by variable
+    paces: Mapping[str, int]  # the usual intervals of the time axes other than "time"
     spares: Mapping[str, str]  # for each variable, some file that has it
 
     def around(self, start: int, end: int) -> tuple[int, int]:
@@ -51,10 +53,8 @@ class Cut:
     @property
     def bearing(self) -> list[Any]:
         """What the rest of the stream means for this period."""
-        return [
-            self.reach,
-            {name: earlier_changes(x, self.reach[0]).tolist() for name, x in self.heaters.items()},
-        ]
+        earlier = {name: x.before(self.reach[0]).tolist() for name, x in self.changes.items()}
+        return [self.reach, earlier, self.paces]
 
     def slabs(self, series: int) -> list[tuple[int, int]]:
         first, last = max(self.start, self.extent[0]), min(self.end, self.extent[1])
@@ -63,24 +63,6 @@ class Cut:
         return list(
             itertools.pairwise(first + (last - first) * i // count for i in range(count + 1))
         )
-
-
-def earlier_changes(events: np.ndarray, time: int) -> np.ndarray:
-    """Of a heater's (time, state) rows before `time`, those that can still matter after it."""
-    before = events[events[:, 0] < time]
-    ends = before[1:, 0] + np.diff(before[:, 0]) // 2 + 1
-    lasting = np.flatnonzero((before[:-1, 1] == 1) & (ends >= time))
-    if lasting.size:
-        return before[lasting[0] :]
-    if before.size == 0 or before[-1, 1]:
-        return before[-1:]
-    # When it went off no longer matters, and must not make this period depend on an old file.
-    return np.zeros((1, 2), np.int64)
-
-
-def changes_bearing_on(events: np.ndarray, start: int, end: int) -> np.ndarray:
-    within = events[(events[:, 0] >= start) & (events[:, 0] < end)]
-    return np.concatenate([earlier_changes(events, start), within])
 
 
 @dataclass
@@ -184,18 +166,19 @@ def _slab(task: Task, cut: Cut, files: _Files, span: tuple[int, int]) -> xr.Data
         ds = ds.isel({dim: (times >= span[0]) & (times < span[1])})
         if not ds.sizes[dim]:
             ds = ds.reindex({dim: [np.datetime64(span[0], "ns")]})
-    for name, events in cut.heaters.items():
+        if dim in cut.paces:
+            ds = ds.assign_coords({dim: ds[dim].assign_attrs({timeline.PACE: cut.paces[dim]})})
+    for name, changes in cut.changes.items():
         if name in ds:
-            ds[name] = ds[name].assign_attrs(
-                {sensors.EARLIER_CHANGES: earlier_changes(events, span[0]).ravel()}
-            )
+            ds[name] = ds[name].assign_attrs({Switch.EARLIER: changes.before(span[0]).ravel()})
     return ds
 
 
 def _concatenated(parts: Sequence[xr.Dataset]) -> xr.Dataset:
     whole = combine.in_a_row(parts)
     for variable in whole.variables.values():
-        variable.attrs.pop(sensors.EARLIER_CHANGES, None)
+        for mark in (Switch.EARLIER, timeline.PACE):
+            variable.attrs.pop(mark, None)
     return whole
 
 

@@ -22,6 +22,7 @@ _POSITION = {
     "longitude": ("longitude_coordinate", ("LONC", "GGLON", "LON"), "degrees_east"),
     "altitude": ("zaxis_coordinate", ("GGALT", "GGALTC", "ALT"), "m"),
 }
+POSITION_NAMES = (*(x for _, names, _ in _POSITION.values() for x in names), "lat*", "lon*", "alt*")
 
 
 def numbers_in(attribute: object) -> list[float]:

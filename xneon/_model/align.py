@@ -10,8 +10,10 @@ import xarray as xr
 
 from .. import _clock
 from .._clock import Axis
-from .._engine.resample import Placement, hold, in_order
+from .._engine.resample import Placement, by_window, hold, in_order, window_edges
+from .._engine.series import apply
 from .._errors import XneonError
+from .._science.windows import count_equal
 from . import timeline
 
 
@@ -38,8 +40,13 @@ def in_time_order(array: xr.DataArray) -> tuple[xr.Variable, Axis]:
     return variable, Axis(dim, 0, int(axis.uneven[order[0]]), order.size, axis.uneven[order])
 
 
-def onto(array: xr.DataArray, target: xr.DataArray, fill: Any = np.nan) -> xr.Variable:
-    """`array` at the times of `target`: held if it is slower, sampled if it is faster."""
+def onto(
+    array: xr.DataArray, target: xr.DataArray, fill: Any = np.nan, worst: bool = False
+) -> xr.Variable:
+    """`array` at the times of `target`: held if it is slower, sampled if it is faster.
+
+    With `worst`, it is a flag, and a slot fails if any of the faster samples in it does.
+    """
     if not (timeline.time_dims(array) and timeline.time_dims(target)):
         return array.variable
     dim, new_dim = timeline.time_dim(array), timeline.time_dim(target)
@@ -53,9 +60,19 @@ def onto(array: xr.DataArray, target: xr.DataArray, fill: Any = np.nan) -> xr.Va
         interval = max(timeline.usual_interval(array, dim), wanted.interval)
         origin = wanted.start if wanted.uneven is None and interval == wanted.interval else 0
         source = Axis.covering(dim, interval, wanted.start, wanted.last, origin)
-        placement = Placement.on_grid(timeline.nanoseconds(array, dim), source)
-        (variable,) = placement.place([variable], dim, [fill], [dtype])
+        if worst:
+            variable, axis = in_time_order(array)
+            (variable,) = apply(by_window(axis, source, _any_fails), [variable], dim, [dtype])
+        else:
+            placement = Placement.on_grid(timeline.nanoseconds(array, dim), source)
+            (variable,) = placement.place([variable], dim, [fill], [dtype])
     return hold(variable, source, wanted, fill, dtype)
+
+
+def _any_fails(axis: Axis, slots: Axis, flag: np.ndarray) -> list[np.ndarray]:
+    edges, flag = window_edges(axis, slots), np.require(flag, np.int8, ["C", "W"])
+    failed, passed = (count_equal(flag, outcome, edges) > 0 for outcome in (1, 0))
+    return [np.where(failed | passed, failed, -1)]
 
 
 def _sorted_axis(data: xr.DataArray, dim: str) -> Axis:

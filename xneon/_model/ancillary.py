@@ -8,7 +8,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 
-import numpy as np
 import xarray as xr
 
 from .. import _units
@@ -17,8 +16,8 @@ from . import lookup
 
 INDIVIDUAL, SYSTEMATIC = KINDS = ("uncertainty", "systematic_uncertainty")
 SOURCES = "xneon_sources"  # on an uncertainty: the sources whose parts add up to it
-_TEST_ORDER = ("null", "gap", "range", "step", "persistence", "spike", "flow", "heater")
-_ROLE = r"(qf_\w+|(?:systematic_)?uncertainty(?:_from_\w+)?)"
+ABSENCE = ("null", "gap")  # the tests that an empty slot fails
+_ROLE = r"((?:qf|inherited_qf)_\w+|(?:systematic_)?uncertainty(?:_from_\w+)?)"
 
 
 def linked(variable: xr.Variable | xr.DataArray) -> list[str]:
@@ -40,21 +39,13 @@ def find(ds: xr.Dataset, name: str) -> dict[str, str]:
     return found
 
 
-def flags(ds: xr.Dataset, name: str) -> dict[str, xr.Variable]:
-    """The flags of `name` as int8, by test."""
-    found = {}
-    for role, other in find(ds, name).items():
-        if role.startswith("qf_"):
-            flag = ds.variables[other]
-            if flag.dtype.kind == "f":  # where() and reindex() leave NaN in the slots they empty
-                flag = flag.fillna(empty_slot(role))
-            found[role[3:]] = flag.astype(np.int8, copy=False)
-    return {test: found[test] for test in [*_TEST_ORDER, *sorted(found)] if test in found}
+def is_flag(role: str) -> bool:
+    return role.startswith(("qf_", "inherited_qf_"))
 
 
 def empty_slot(role: str) -> int:
     """The flag of a slot that holds no sample."""
-    return 1 if role in ("qf_null", "qf_gap") else -1
+    return 1 if role.partition("qf_")[2] in ABSENCE else -1
 
 
 def uncertainties(ds: xr.Dataset, name: str, units: str) -> dict[str, xr.DataArray]:
@@ -62,7 +53,7 @@ def uncertainties(ds: xr.Dataset, name: str, units: str) -> dict[str, xr.DataArr
     found = {
         role: lookup.convert(ds[other], units, f"the uncertainty of {name!r}", difference=True)
         for role, other in find(ds, name).items()
-        if not role.startswith("qf_")
+        if not is_flag(role)
     }
     if not (kinds := [kind for kind in KINDS if kind in found]):
         return {}
@@ -71,6 +62,11 @@ def uncertainties(ds: xr.Dataset, name: str, units: str) -> dict[str, xr.DataArr
         return dict.fromkeys(KINDS, found[kinds[0]])
     roles = uncertainty_roles(stated_sources(found[INDIVIDUAL]))
     return {role: found[role] for role in (roles if found.keys() >= {*roles} else KINDS)}
+
+
+def with_uncertainties(ds: xr.Dataset, name: str, parts: Mapping[str, xr.Variable]) -> xr.Dataset:
+    """Give `name` these uncertainties, in place of any that it has."""
+    return attach(ds, name, parts, drop=[role for role in find(ds, name) if not is_flag(role)])
 
 
 def stated_sources(uncertainty: xr.DataArray) -> list[str]:

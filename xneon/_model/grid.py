@@ -33,7 +33,7 @@ def ensure_regular(ds: xr.Dataset, name: str) -> tuple[xr.Dataset, Axis]:
 def on_grid(ds: xr.Dataset, dim: str, step: int, keep: str, span: tuple[int, int]) -> xr.Dataset:
     times = timeline.nanoseconds(ds, dim)
     grid = _grid(times, dim, step, span)
-    stale = (timeline.KEEP, "bounds", "actual_range")
+    stale = (timeline.KEEP, timeline.PACE, "bounds", "actual_range")
     attrs = {k: v for k, v in ds[dim].attrs.items() if k not in stale}
     attrs |= {timeline.INTERVAL: format_duration(step)} | (
         {timeline.KEEP: keep} if keep == "all" else {}

@@ -17,9 +17,13 @@ STATISTICS = (
     *("mean", "minimum", "maximum", "variance", "count"),
     *("standard_error", "expanded_uncertainty"),
 )
-_FLAG_MEANINGS: dict[str, tuple[tuple[str, ...], int]] = {
-    "qf_final": (("pass", "fail"), 0),
-    "qf_science_review": (("not_reviewed", "pass", "fail", "fail_and_redacted"), -1),
+_FLAGS = {
+    "qf_final": ("aggregate_quality_flag", ("pass", "fail"), 0),
+    "qf_science_review": (
+        "quality_flag",
+        ("not_reviewed", "pass", "fail", "fail_and_redacted"),
+        -1,
+    ),
 }
 _OUTCOMES = {"fail": "that fail", "pass": "that pass", "na": "not evaluated by"}
 
@@ -41,7 +45,7 @@ def fields(tests: Iterable[str], sources: Iterable[str]) -> list[str]:
     metrics = [
         f"qm_{test}_{outcome}"
         for test in dict.fromkeys(tests)
-        for outcome in (range(8) if test == "averaging" else _OUTCOMES)
+        for outcome in (range(8) if test == flags.AVERAGING else _OUTCOMES)
     ]
     parts = [f"uncertainty_from_{source}" for source in sources]
     return [*STATISTICS, *parts, *metrics, "qm_alpha", "qm_beta", "qf_final"]
@@ -93,7 +97,9 @@ def _described(like: xr.DataArray, field: str, variable: xr.Variable, dim: str) 
     if field.startswith("uncertainty_from_"):
         return ancillary.difference(variable, units, long_name=named)
     if field.startswith("qf_"):
-        return flags.described(variable, label, field[3:], *_FLAG_MEANINGS[field])
+        standard, *meanings = _FLAGS[field]
+        flag = ancillary.described(variable, standard_name=standard)
+        return flags.described(flag, label, field[3:], *meanings)  # type: ignore[arg-type]
     return ancillary.described(variable, long_name=named, units="%")
 
 
@@ -112,7 +118,7 @@ def _metric(field: str) -> str:
     test, _, outcome = field.removeprefix("qm_").rpartition("_")
     if outcome in ("alpha", "beta"):
         return "that fail any test" if outcome == "alpha" else "that some test could not evaluate"
-    if test == "averaging":
+    if test == flags.AVERAGING:
         return f"with averaging flag {outcome}"
     return f"{_OUTCOMES[outcome]} the {test.replace('_', ' ')} test"
 

@@ -8,10 +8,8 @@ import numpy as np
 import xarray as xr
 
 from .. import _units
+from .._choices import Source
 from .._errors import MissingVariableError, UnitsError, XneonError, listing, suggest
-
-# A variable of the Dataset, or one from elsewhere with a time axis of its own.
-Source = str | xr.DataArray
 
 
 def variable(ds: xr.Dataset, name: str) -> xr.DataArray:

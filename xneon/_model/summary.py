@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from .._errors import XneonError
-from . import ancillary, level1, lookup
+from . import flags, level1, lookup
 
 _OUTCOMES = {"fail": "fail", "pass": "pass", "na": "not_evaluated"}
 
@@ -42,7 +42,7 @@ def _shares(flag: xr.Variable, test: str) -> dict[tuple[str, str], xr.Variable]:
 
 
 def _of_samples(ds: xr.Dataset, name: str) -> dict[tuple[str, str], xr.Variable]:
-    tests = {test: flag for test, flag in ancillary.flags(ds, name).items() if test != "averaging"}
+    tests = flags.tests(ds, name)
     return {
         key: share for test, flag in tests.items() for key, share in _shares(flag, test).items()
     }

@@ -15,6 +15,8 @@ from .._errors import XneonError, listing
 
 # Attributes of a time coordinate. They are checked against the times before they are believed.
 INTERVAL, KEEP = "xneon_interval", "xneon_keep"
+# Set on a short stretch of an axis: the usual interval of the whole, which its times may hide.
+PACE = "xneon_interval_of_whole"
 
 Labelled = xr.Dataset | xr.DataArray
 
@@ -97,6 +99,8 @@ def as_it_is(data: Labelled, dim: str) -> Axis:
 def regular(data: Labelled, dim: str) -> Axis | None:
     """The axis, if it is even or `regularize` left it with every reading in a full grid."""
     axis = as_it_is(data, dim)
+    if (pace := data[dim].attrs.get(PACE, axis.interval)) != axis.interval:
+        return Axis(dim, pace, axis.start, 1) if axis.size == 1 else None
     if not keeps_all(data, dim):
         return axis if axis.interval else None
     interval, times = stated_interval(data, dim) or 0, axis.times
@@ -106,6 +110,8 @@ def regular(data: Labelled, dim: str) -> Axis | None:
 
 
 def usual_interval(data: Labelled, dim: str) -> int:
+    if PACE in data[dim].attrs:
+        return int(data[dim].attrs[PACE])
     usual = stated_interval(data, dim) if keeps_all(data, dim) else None
     usual = usual or _clock.usual_interval(nanoseconds(data, dim)) or _clock.SECOND
     # Files joined on time interleave their samples, which hides the rate of each.

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 
 from .._engine.series import each_sample
 from .._errors import XneonError
-from .._model import align, ancillary, lookup, timeline
+from .._model import align, flags, lookup, timeline
 from .._parameters import one_or_more
 from .._science import uvh
 from . import style
@@ -31,7 +31,7 @@ def _others(array: xr.DataArray) -> list[Any]:
 
 def plot_traats(ds: xr.Dataset, vars: Sequence[str], name: str, ax: Any) -> Any:
     fused = lookup.variable(ds, name)
-    if "averaging" not in ancillary.flags(ds, name):
+    if flags.AVERAGING not in flags.of(ds, name):
         raise XneonError(f"{name!r} has no averaging flag. Call fuse_traats first.")
     return style.panels(
         ds, _others(fused), ax, partial(_traats, one_or_more(vars, str, "vars"), name), (9, 4)
@@ -43,7 +43,7 @@ def _traats(names: Sequence[str], name: str, ds: xr.Dataset, ax: Axes) -> None:
     for each, color in zip(names, style.CYCLE, strict=False):
         array = lookup.convert(lookup.variable(ds, each), units, "plot_traats")
         style.line(ax, array - fused, color=color, label=style.plain(each), alpha=0.85)
-    outcome, rows = fused.copy(deep=False, data=ancillary.flags(ds, name)["averaging"].data), {}
+    outcome, rows = fused.copy(deep=False, data=flags.of(ds, name)[flags.AVERAGING].data), {}
     for meaning, values in _OUTCOMES.items():
         times, _, found = style.envelope(outcome.isin(values).astype(np.int8))
         rows[meaning] = [(times, found == 1, style.INK)]
@@ -77,6 +77,6 @@ def _uvh(dew_point: str, temperature: str, ds: xr.Dataset, ax: Axes) -> None:
     ax.set_ylabel(style.label("water vapour density", corrected.attrs["units"]))
     style.time_axis(ax)
     style.legend(ax)
-    if (held := ancillary.flags(ds, "RHOUV").get("reference")) is not None:
+    if (held := flags.of(ds, "RHOUV").get("reference")) is not None:
         times, _, high = style.envelope(corrected.copy(deep=False, data=held.data))
         style.strips(ax, {"offset held": [(times, high == 1, style.VERMILION)]})

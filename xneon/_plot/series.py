@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from functools import partial
 from typing import Any
 
@@ -9,22 +10,15 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._model import ancillary, level1, lookup, timeline
+from .._model import flags, level1, lookup, timeline
 from . import style
 from .style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
 
-# Shape as well as colour tells the tests apart. The others fail no value that could be marked.
-_MARKS = {
-    "heater": (ORANGE, "o"),
-    "flow": (SKY, "D"),
-    "persistence": (PURPLE, "s"),
-    "radiation": (ORANGE, "*"),
-    "review": (GREY, "P"),
-    "sensor_error": (GREEN, "X"),
-    "range": (GREEN, "v"),
-    "step": (BLUE, "+"),
-    "spike": (VERMILION, "x"),
-}
+# Shape as well as colour tells the tests apart.
+_MARKS = (
+    *((VERMILION, "x"), (BLUE, "+"), (GREEN, "v"), (PURPLE, "s"), (ORANGE, "o")),
+    *((SKY, "D"), (GREY, "P"), (GREEN, "X"), (ORANGE, "*")),
+)
 
 
 def plot(ds: xr.Dataset, var: str, ax: Any) -> Any:
@@ -34,34 +28,31 @@ def plot(ds: xr.Dataset, var: str, ax: Any) -> Any:
     if name:
         return style.panels(ds, others, ax, partial(_windows, name))
     return style.panels(
-        ds, others, ax, partial(_samples, var), (9, 3.4 + 0.14 * len(ancillary.flags(ds, var)))
+        ds, others, ax, partial(_samples, var), (9, 3.4 + 0.14 * len(flags.of(ds, var)))
     )
 
 
 def _samples(var: str, ds: xr.Dataset, ax: Axes) -> None:
-    array, flags = ds[var], ancillary.flags(ds, var)
+    array, rows, marks = ds[var], {}, itertools.cycle(_MARKS)
     style.line(ax, array, color=INK, linewidth=0.7)
-    rows = {}
-    for test, flag in flags.items():
-        if test != "averaging":
-            times, low, high = style.envelope(
-                array.copy(deep=False, data=flag.set_dims(array.sizes).data)
-            )
-            rows[test.replace("_", " ")] = [(times, low == -1, GREY), (times, high == 1, VERMILION)]
-    for test, (color, marker) in _MARKS.items():
-        if test in flags and rows[test.replace("_", " ")][1][1].any():
-            times, low, high = style.envelope(array.where(flags[test] == 1))
-            shown = np.isfinite(low)
-            points = (np.tile(times[shown], 2), np.concatenate([low[shown], high[shown]]))
-            if shown.any():
-                size = 6 if marker in "+x*" else 2.5
+    for test, flag in flags.tests(ds, var).items():
+        label = test.replace("_", " ")
+        times, low, high = style.envelope(
+            array.copy(deep=False, data=flag.set_dims(array.sizes).data)
+        )
+        rows[label] = [(times, low == -1, GREY), (times, high == 1, VERMILION)]
+        if flags.effects(flag) and (high == 1).any():
+            times, low, high = style.envelope(array.where(flag == 1))
+            if (shown := np.isfinite(low)).any():
+                color, marker = next(marks)
                 ax.plot(
-                    *points,
+                    np.tile(times[shown], 2),
+                    np.concatenate([low[shown], high[shown]]),
                     linestyle="",
                     marker=marker,
-                    markersize=size,
+                    markersize=6 if marker in "+x*" else 2.5,
                     color=color,
-                    label=test.replace("_", " "),
+                    label=label,
                 )
     ax.set_ylabel(style.label(array.attrs.get("long_name", var), array.attrs.get("units")))
     for color, meaning in ((VERMILION, "fail"), (GREY, "not evaluated")) if rows else ():

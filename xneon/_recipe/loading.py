@@ -8,43 +8,28 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import _clock, _shipped
-from .._accessor import STEPS
 from .._calibration import Calibration
 from .._errors import RecipeError, XneonError, listing, suggest
 from .._io import paths
 from .._io.options import Options
 from .._io.text import documents
+from .._parameters import describe
+from .._steps import registry
+from .._steps.declaration import Step
 from .._thresholds import Thresholds
 from .._version import RECIPE_FORMAT
 from . import schema
+from .calls import Call, Portable, giving, listed
 
 _PLACEHOLDER = re.compile(r"\{(\w+)\}")
-_NOT_IN_RECIPES = ("assess_conformity", "budget")  # their results are no series to go on with
-_DURATIONS = ("interval", "tau", "cycle", "window")
-_POSITION = (
-    *("LATC", "LONC", "GGLAT", "GGLON", "GGALT", "GGALTC", "LAT", "LON", "ALT"),
-    *("lat*", "lon*", "alt*"),
-)
-_NAMING = (
-    *("var", "vars", "sources", "turbine", "wind", "heater", "status", "insolation", "variables"),
-    *("temperature", "relative_humidity", "dew_point", "vapor_pressure", "signal", "mirror"),
-    *("pressure", "cavity_pressure"),
-)
-
-
-@dataclass(frozen=True)
-class Step:
-    """A call of an accessor method, with every argument."""
-
-    name: str
-    arguments: dict[str, Any]
-    where: str
 
 
 @dataclass(frozen=True)
@@ -57,32 +42,44 @@ class Recipe:
     folder: Path
     files: set[Path] = field(default_factory=set)  # those that it has read so far
 
-    def steps(self, values: Mapping[str, Any]) -> list[Step]:
-        return [self._step(where, fill(table, values, where)) for where, table in self._tables()]
+    _found: dict[str, Portable] = field(default_factory=dict)
 
-    def calls(self, name: str) -> list[dict[str, Any]]:
-        """The arguments of each step of this name, as they are written."""
-        return [_defaults(name) | table for _, table in self._tables() if table["step"] == name]
+    def calls(self, values: Mapping[str, Any]) -> list[Call]:
+        return [self._call(where, fill(table, values, where)) for where, table in self._tables()]
+
+    @functools.cached_property
+    def written(self) -> list[Call]:
+        """The calls with their arguments as they are written, placeholders and all."""
+        return [
+            Call(portable, _defaults(portable.step) | _arguments(portable.step, table), where)
+            for where, table in self._tables()
+            for portable in [self._portable(table["step"], where)]
+        ]
 
     @functools.cached_property
     def options(self) -> Options:
         """How to read the inputs. Variables that no output can depend on are not read."""
-        given = self.document.input.model_dump()
-        named = [
-            name
-            for _, table in self._tables()
-            for key, value in (_defaults(table["step"]) | table).items()
-            if key in _NAMING
-            for name in _strings(value)
-        ]
-        averaged = [call["variables"] or self.calls("flag") for call in self.calls("aggregate")]
-        kept = self.document.output.variables
-        if any(_PLACEHOLDER.search(name) for name in named):
-            named.append("*")
-        if given["variables"] is not None or (all(averaged) if averaged else kept is not None):
-            position = _POSITION if self.calls("correct_uvh") else ()
-            given["variables"] = [*(given["variables"] or ()), *named, *(kept or ()), *position]
+        given, kept = self.document.input.model_dump(), self.document.output.variables
+        named = [name for call in self.written for name in call.reads]
+        more = [name for call in self.written for name in call.step.also_reads]
+        unsaid = any(call.portable.is_users and not call.step.reads for call in self.written)
+        if any(map(_PLACEHOLDER.search, named)) or (unsaid and given["variables"] is None):
+            more.append("*")
+        chosen, selected = kept is not None, False
+        for call in self.written:
+            selected |= call.step.selects
+            chosen = bool(selected or call.reads) if call.step.gives == "windows" else chosen
+        if given["variables"] is not None or chosen:
+            given["variables"] = [*(given["variables"] or ()), *named, *(kept or ()), *more]
         return Options(**given, spellings=named)
+
+    def _portable(self, name: Any, where: str) -> Portable:
+        if str(name) not in self._found:
+            try:
+                self._found[name] = Portable(registry.find(str(name)))
+            except XneonError as error:
+                raise RecipeError(f"{where}: {error}") from None
+        return self._found[name]
 
     def _tables(self) -> list[tuple[str, dict[str, Any]]]:
         return [
@@ -94,29 +91,46 @@ class Recipe:
             if table.get("enabled", True)
         ]
 
-    def _step(self, where: str, table: dict[str, Any]) -> Step:
-        name, arguments = table["step"], _defaults(table["step"])
+    def _call(self, where: str, table: dict[str, Any]) -> Call:
+        portable = self._portable(table["step"], where)
         try:
-            for key, value in table.items():
-                if value is False and arguments[key] is None:
-                    continue  # TOML has no None
-                if key in ("calibration", "thresholds"):
-                    value = self._objects(
-                        Calibration if key == "calibration" else Thresholds,
-                        value,
-                        f"{where}, {key}",
-                    )
-                elif key != "step":
-                    for each in listed(value) if key == "window" else [value]:
-                        schema.check_type(STEPS[name], key, each, where)
-                        if key in _DURATIONS:
-                            _clock.duration(each, key)
-                arguments[key] = value
+            given = {
+                key: self._argument(portable, key, value, where)
+                for key, value in _arguments(portable.step, table).items()
+            }
         except RecipeError:
             raise
         except XneonError as error:
             raise RecipeError(f"{where}: {error}") from error
-        return Step(arguments.pop("step"), arguments, where)
+        return Call(portable, _defaults(portable.step) | given, where)
+
+    def _argument(self, portable: Portable, key: str, value: Any, where: str) -> Any:
+        """What the step's annotation asks for, from what a TOML file can say."""
+        step = portable.step
+        kinds = schema.kinds(step.function, key)
+        if value is None and type(None) in kinds:
+            return None
+        for kind in kinds & {Calibration, Thresholds}:
+            found = self._objects(kind, value, f"{where}, {key}")
+            return found[0] if len(found) == 1 and kinds.isdisjoint({list, Sequence}) else found
+        if portable.is_users:  # whose annotations promise nothing
+            return value
+        if Callable in kinds:
+            return self._function(key, value, where)
+        for each in listed(value) if (step.gives, key) == ("windows", "window") else [value]:
+            schema.check_type(step.function, key, each, where)
+            if np.timedelta64 in kinds:
+                _clock.duration(each, key, allow_zero=type(None) in kinds)
+        return value
+
+    def _function(self, key: str, value: Any, where: str) -> Portable:
+        name = value.name if isinstance(value, Step) else value
+        if not isinstance(name, str) or not name.isidentifier() or name in registry.built_in():
+            raise RecipeError(
+                f"{where}: {key} = {describe(value)} is not allowed, for a recipe is data. "
+                "Declare your function with @xneon.step, and give its name."
+            )
+        return self._portable(name, where)
 
     def _objects(self, kind: Any, value: Any, where: str) -> list[Any]:
         """Calibrations or thresholds, each from a table of its fields or from a file."""
@@ -131,7 +145,7 @@ class Recipe:
                     kind, {"file": each} if isinstance(each, str) else each, where
                 )
             elif isinstance(each, dict):
-                schema.check_keys(each, kind, where)
+                schema.check_keys(each, schema.parameters(kind), where)
                 found.append(kind(**_switched(kind, each, where)))
             else:
                 raise RecipeError(
@@ -147,7 +161,7 @@ class Recipe:
                 f"{where}: {unknown[0]!r} is not a known key. {suggest(unknown[0], known)}"
             )
         options = {k: v for k, v in table.items() if k in schema.parameters(reader)}
-        schema.check_keys({"path": "", **options}, reader, where)
+        schema.check_keys({"path": "", **options}, schema.parameters(reader), where)
         if wrong := [
             k for k, v in [("file", table["file"]), *options.items()] if not isinstance(v, str)
         ]:
@@ -176,7 +190,11 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Recipe:
     """From a TOML file, the name of a shipped recipe, or a dict."""
     folder, files = Path.cwd(), set()
     if isinstance(source, Mapping):
-        name, content, text = "The recipe", dict(source), json.dumps(source, indent=1, default=str)
+        name, content, text = (
+            "The recipe",
+            dict(source),
+            json.dumps(source, indent=1, default=_as_text),
+        )
     elif not isinstance(source, str | os.PathLike):
         raise RecipeError(f"A {type(source).__name__} is no recipe. Give a TOML file or a dict.")
     elif source in _shipped.PRODUCTS and not Path(source).is_file():
@@ -198,32 +216,30 @@ def load(source: str | os.PathLike[str] | Mapping[str, Any]) -> Recipe:
     return recipe
 
 
+def _as_text(value: Any) -> str:
+    return value.name if isinstance(value, Step) else str(value)
+
+
 def _check_steps(recipe: Recipe) -> None:
-    known = [name for name in STEPS if name not in _NOT_IN_RECIPES]
     for number, table in enumerate(recipe.document.steps, 1):
         where = f"{recipe.name}, step {number}"
-        if "step" not in table:
+        if not isinstance(table.get("step"), str):
             raise RecipeError(
-                f"{where} has the keys {listing(table)}, but no 'step'. "
+                f"{where} has the keys {listing(table)}, but no 'step' with a name. "
                 'Add step = "flag" or another.'
             )
-        if table["step"] not in known:
+        if not isinstance(enabled := table.get("enabled", True), bool):
+            raise RecipeError(f"{where}: enabled = {enabled!r} is not allowed. Give true or false.")
+        if enabled and recipe._portable(table["step"], where).step.gives == "table":
             raise RecipeError(
-                f"{where}: there is no step {table['step']!r}. {suggest(table['step'], known)}"
-            )
-        if not isinstance(table.get("enabled", True), bool):
-            raise RecipeError(
-                f"{where}: enabled = {table['enabled']!r} is not allowed. Give true or false."
+                f"{where}: {table['step']!r} gives no series to go on with, so it is no step of "
+                "recipes. Call it on the recipe's result."
             )
     for where, table in recipe._tables():
-        schema.check_keys(
-            {k: v for k, v in table.items() if k != "step"}, STEPS[table["step"]], where
-        )
-        recipe._step(
-            where,
-            {k: v for k, v in table.items() if not any(map(_PLACEHOLDER.search, _strings(v)))},
-        )
-    windows = [call["window"] for call in recipe.calls("aggregate")]
+        step = recipe._portable(table["step"], where).step
+        schema.check_keys(_arguments(step, table), step.parameters, where)
+        recipe._call(where, {k: v for k, v in table.items() if not placeholders(v)})
+    windows = [call.arguments["window"] for call in giving(recipe.written, "windows")]
     if len(windows) > 1 or windows == [[]]:
         raise RecipeError(
             f"{recipe.name} needs one aggregate step for all its windows: "
@@ -263,15 +279,15 @@ def placeholders(value: Any) -> set[str]:
     return {name for text in _strings(value) for name in _PLACEHOLDER.findall(text)}
 
 
-def _defaults(step: str) -> dict[str, Any]:
-    return {
-        k: None if p.default is p.empty else p.default
-        for k, p in schema.parameters(STEPS[step]).items()
-    }
+def _defaults(step: Step) -> dict[str, Any]:
+    named = (p for p in step.parameters.values() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD))
+    return {p.name: None if p.default is p.empty else p.default for p in named}
 
 
-def listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
+def _arguments(step: Step, table: Mapping[str, Any]) -> dict[str, Any]:
+    """TOML has no None, so `false` stands for it where that is the default."""
+    optional = {name for name, p in step.parameters.items() if p.default is None}
+    return {k: None if v is False and k in optional else v for k, v in table.items() if k != "step"}
 
 
 def _strings(value: Any) -> list[str]:

@@ -13,14 +13,12 @@ import numpy as np
 import xarray as xr
 
 from .. import _clock
-from .._accessor import STEPS, NeonAccessor
 from .._errors import MissingVariableError, RecipeError, XneonError, suggest, warn
 from .._io import l0, paths
 from .._model import ancillary, edge, identity, origin, timeline
-from .._steps import plausibility, sensors
-from .._steps.regularize import regularize
 from . import schema
-from .loading import Recipe, Step, fill, listed, load, placeholders
+from .calls import Call, Portable, giving, listed
+from .loading import Recipe, fill, load, placeholders
 
 SAMPLES = "samples"  # the one output of a recipe that does not aggregate
 
@@ -29,38 +27,19 @@ SAMPLES = "samples"  # the one output of a recipe that does not aggregate
 class Job:
     """A recipe with its placeholders filled in."""
 
-    steps: Sequence[Step]
+    calls: Sequence[Call]
     output: schema.Output
     portal: schema.Portal
     attrs: dict[str, Any]
 
     @property
     def windows(self) -> list[Any]:
-        given = (step.arguments["window"] for step in self.steps if step.name == "aggregate")
+        given = (call.arguments["window"] for call in giving(self.calls, "windows"))
         return [window for each in given for window in listed(each)]
 
     @property
     def outputs(self) -> list[str]:
         return [_output_name(window) for window in self.windows] or [SAMPLES]
-
-    def reach(self, interval: int) -> int:
-        """How far, in time, a sample can lie from one whose results it changes."""
-        return max(_reach(step, interval) for step in self.steps) + 2 * interval
-
-
-def _reach(step: Step, interval: int) -> int:
-    match step.name:
-        case "flag":
-            samples, time = plausibility.reach(step.arguments["thresholds"])
-            return max(samples * interval, time)
-        case "flag_flow":
-            return sensors.FLOW_BLOCK
-        case "flag_heater":  # a cycle of unknown length has no bound: see sensors.EARLIER_CHANGES
-            cycle, cool_down = sensors.heater_lengths(
-                step.arguments["cycle"], step.arguments["cool_down"]
-            )
-            return max(2 * cycle, cool_down, 0)
-    return 0
 
 
 def _output_name(window: Any) -> str:
@@ -102,7 +81,7 @@ def settle(recipe: Recipe, values: Mapping[str, Any]) -> Job:
         attrs["neon_product"] = str(np.ravel(portal.product)[0])
     attrs |= {"xneon_stream": values["stream"]} if values["stream"] else {}
     attrs |= {"xneon_product": document.product, "xneon_recipe": recipe.text, **output.attributes}
-    return Job(recipe.steps(values), output, portal, attrs)
+    return Job(recipe.calls(values), output, portal, attrs)
 
 
 def process(
@@ -121,55 +100,65 @@ def process(
 
 def check_interval(job: Job, usual: int) -> None:
     """A recipe made for another rate would thin the data, or fail them all for their gaps."""
-    for step in job.steps:
-        if step.name == "regularize" and step.arguments["keep"] != "all":
-            interval = _clock.duration(step.arguments["interval"], "interval")
-            if not 2 / 3 < usual / interval < 3 / 2:
-                effect = "many slots stay empty" if usual > interval else "many samples are dropped"
-                warn(
-                    f"{step.where}: the data come every {_clock.format_duration(usual)}, so at "
-                    f"{_clock.format_duration(interval)} {effect}. "
-                    "Set the interval to the sensor's."
-                )
+    for call in giving(job.calls, "grid"):
+        interval = _clock.duration(call.arguments["interval"], "interval")
+        if call.arguments["keep"] != "all" and not 2 / 3 < usual / interval < 3 / 2:
+            effect = "many slots stay empty" if usual > interval else "many samples are dropped"
+            warn(
+                f"{call.where}: the data come every {_clock.format_duration(usual)}, so at "
+                f"{_clock.format_duration(interval)} {effect}. Set the interval to the sensor's."
+            )
 
 
 def run(job: Job, ds: xr.Dataset, span: tuple[int, int] | None = None) -> dict[str, xr.Dataset]:
     """The outputs by name. With a `span`, that is what the grid covers."""
     results = {SAMPLES: ds}
-    for step in job.steps:
-        with _located(step):
-            if step.name == "aggregate":
+    for call in job.calls:
+        with _located(call):
+            if call.step.gives == "windows":
                 samples = results[SAMPLES]
-                results = {_output_name(w): _call(step, samples, window=w) for w in job.windows}
-            elif step.name == "regularize" and span is not None:
-                results = {name: _regularized(step, each, span) for name, each in results.items()}
+                results = {_output_name(w): _call(call, samples, window=w) for w in job.windows}
+            elif call.step.gives == "grid" and span is not None:
+                results = {name: _on_span(call, each, span) for name, each in results.items()}
             else:
-                results = {name: _call(step, each) for name, each in results.items()}
+                results = {name: _call(call, each) for name, each in results.items()}
     return {
         name: _kept(each, job.output.variables).assign_attrs(job.attrs)
         for name, each in results.items()
     }
 
 
-def _call(step: Step, ds: xr.Dataset, **changes: Any) -> xr.Dataset:
-    return STEPS[step.name](NeonAccessor(ds), **(step.arguments | changes))
+def _call(call: Call, ds: xr.Dataset, **changes: Any) -> xr.Dataset:
+    arguments = {k: v.step if isinstance(v, Portable) else v for k, v in call.arguments.items()}
+    return call.step(ds, **(arguments | changes))
 
 
-def _regularized(step: Step, ds: xr.Dataset, span: tuple[int, int]) -> xr.Dataset:
-    ends = (np.datetime64(time, "ns") for time in span)
-    result = regularize(ds, step.arguments["interval"], step.arguments["keep"], *ends)
-    return edge.leave(result, ds, step.name, step.arguments)
+def _on_span(call: Call, ds: xr.Dataset, span: tuple[int, int]) -> xr.Dataset:
+    """The history has the call as the recipe gives it."""
+    start, end = (np.datetime64(time, "ns") for time in span)
+    result = call.step.function(ds, **call.arguments | {"start": start, "end": end})
+    return edge.leave(result, ds, call.step.name, call.arguments)
 
 
 @contextlib.contextmanager
-def _located(step: Step) -> Iterator[None]:
+def _located(call: Call) -> Iterator[None]:
+    undeclared = (
+        " An archive reads only the variables that the steps name: give it as an argument that "
+        "reads= lists, or under [input] variables."
+    )
     try:
         yield
     except XneonError as error:
         cure = " In a recipe, units go under [input]." if "units={" in str(error) else ""
         if isinstance(error, MissingVariableError):
             cure = " Use rename under [input], or give this step enabled = false."
-        raise type(error)(f"{step.where}: {error}{cure}") from None
+            cure += undeclared * call.portable.is_users
+        raise type(error)(f"{call.where}: {error}{cure}") from error.__cause__
+    except Exception as error:
+        if not call.portable.is_users:
+            raise
+        cure = undeclared if isinstance(error, KeyError | AttributeError) else ""
+        raise XneonError(f"{call.where} failed: {type(error).__name__}: {error}.{cure}") from error
 
 
 def _kept(ds: xr.Dataset, patterns: Sequence[str] | None) -> xr.Dataset:

@@ -104,18 +104,38 @@ def _problem(model: Any, error: Mapping[str, Any]) -> str:
 
 @functools.cache
 def parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
-    return {name: p for name, p in inspect.signature(function).parameters.items() if name != "self"}
+    return dict(inspect.signature(function).parameters)
 
 
-def check_keys(given: Mapping[str, Any], function: Callable[..., Any], where: str) -> None:
-    """Refuse keys that `function` does not take, and the lack of those that it needs."""
-    known = parameters(function)
-    if problems := [
-        f"{where}: {k!r} is not a known key. {suggest(k, known)}" for k in given if k not in known
-    ]:
+def check_keys(
+    given: Mapping[str, Any], parameters: Mapping[str, inspect.Parameter], where: str
+) -> None:
+    """Refuse keys that are none of the parameters, and the lack of those that are needed."""
+    known = {k: p for k, p in parameters.items() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+    if not takes_any and (unknown := [key for key in given if key not in known]):
+        problems = (f"{where}: {k!r} is not a known key. {suggest(k, known)}" for k in unknown)
         raise RecipeError("\n".join(problems))
     if absent := [k for k, p in known.items() if p.default is p.empty and k not in given]:
         raise RecipeError(f"{where}: {listing(absent)} is missing. Add it.")
+
+
+def kinds(function: Callable[..., Any], name: str) -> set[Any]:
+    """The types and containers that a parameter's annotation names."""
+
+    def within(hint: Any) -> list[Any]:
+        inner = (x for part in typing.get_args(hint) for x in within(part))
+        return [x for x in (typing.get_origin(hint) or hint, *inner) if isinstance(x, type)]
+
+    return set(within(_hints(function).get(name)))
+
+
+@functools.cache
+def _hints(function: Callable[..., Any]) -> dict[str, Any]:
+    try:
+        return typing.get_type_hints(function)
+    except (NameError, TypeError):  # a user's annotations need not make sense at run time
+        return {}
 
 
 def check_type(function: Callable[..., Any], name: str, value: Any, where: str) -> None:
@@ -135,5 +155,5 @@ def check_type(function: Callable[..., Any], name: str, value: Any, where: str) 
 
 @functools.cache
 def _adapter(function: Callable[..., Any], name: str) -> pydantic.TypeAdapter:
-    hint = typing.get_type_hints(function)[name]
+    hint = _hints(function)[name]
     return pydantic.TypeAdapter(hint, config=pydantic.ConfigDict(arbitrary_types_allowed=True))

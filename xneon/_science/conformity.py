@@ -4,7 +4,6 @@ Components lie along the last axis, with Type A first.
 """
 
 import numpy as np
-from scipy import special
 
 CONFORMS, FAILS, UNDECIDED, NOT_ASSESSED = 0, 1, 2, -1
 COVERAGE = 0.95
@@ -50,6 +49,8 @@ def effective_freedom(parts: np.ndarray, freedom: np.ndarray) -> np.ndarray:
 
 def coverage_factor(freedom: np.ndarray) -> np.ndarray:
     """Student's t. It is slow, and the same few degrees of freedom recur."""
+    from scipy import special  # which no other step should wait for
+
     distinct, places = np.unique(np.minimum(freedom, 1e15), return_inverse=True)
     return special.stdtrit(distinct, (1 + COVERAGE) / 2)[places].reshape(np.shape(freedom))
 

@@ -7,6 +7,8 @@ import numpy as np
 from . import saturation
 from .saturation import ZERO_CELSIUS, Curve
 
+GAS_CONSTANT = 4.615228e-3  # of water vapour, in hPa m3 / (g K)
+
 
 class Formula(NamedTuple):
     """The (water, ice) curves that give the pressure in the air, and those that give the dew
@@ -146,3 +148,31 @@ def mirror_vapor_pressure(
 def mixing_ratio(vapor: np.ndarray, pressure: np.ndarray) -> np.ndarray:
     """In grams of vapour to a kilogram of dry air."""
     return np.where(pressure > vapor, 622 * vapor / (pressure - vapor), np.nan)
+
+
+def vapor_pressure_deficit(temperature: np.ndarray, humidity: np.ndarray) -> np.ndarray:
+    """In kPa."""
+    return (vapor_pressure(temperature) - _in_air(temperature, humidity)) / 10
+
+
+def absolute_humidity(temperature: np.ndarray, humidity: np.ndarray) -> np.ndarray:
+    """In grams of vapour to a cubic metre."""
+    return _in_air(temperature, humidity) / (GAS_CONSTANT * (temperature + ZERO_CELSIUS))
+
+
+def mixing_ratio_of_air(
+    temperature: np.ndarray, humidity: np.ndarray, pressure: np.ndarray
+) -> np.ndarray:
+    return mixing_ratio(_in_air(temperature, humidity), pressure)
+
+
+def specific_humidity(
+    temperature: np.ndarray, humidity: np.ndarray, pressure: np.ndarray
+) -> np.ndarray:
+    """In grams of vapour to a kilogram of moist air."""
+    ratio = mixing_ratio_of_air(temperature, humidity, pressure)
+    return ratio / (1 + ratio / 1000)
+
+
+def _in_air(temperature: np.ndarray, humidity: np.ndarray) -> np.ndarray:
+    return vapor_pressure(temperature) * np.where(humidity >= 0, humidity / 100, np.nan)

@@ -20,3 +20,13 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def floats(values: Any) -> np.ndarray:
     """Contiguous, writable float64: one array type, so that each kernel compiles once."""
     return np.require(values, np.float64, ["C", "W"])
+
+
+def integers(times: Any) -> np.ndarray:
+    """Likewise for times, as int64."""
+    return np.require(times, np.int64, ["C", "W"])
+
+
+def rounding(dtype: np.dtype) -> float:
+    """By what fraction of itself a stored value can be off, or a limit after a change of units."""
+    return float(np.finfo(dtype).eps) / 2 if dtype.kind == "f" and dtype.itemsize < 8 else 2.0**-49

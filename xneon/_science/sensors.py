@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import FAIL, NOT_EVALUATED, PASS, kernel
+from .jit import FAIL, NOT_EVALUATED, PASS, kernel, rounding
 
 _NEVER = -(2**63)
 
@@ -26,6 +26,17 @@ def radiation_test(
     return np.where(windy | dim, PASS, np.where(known, FAIL, NOT_EVALUATED))
 
 
+def limit_test(values: np.ndarray, low: float | None, high: float | None) -> np.ndarray:
+    """Fail below `low` and above `high` or, with neither, whatever is not zero."""
+    failed = values != 0 if low is None and high is None else np.zeros(values.size, bool)
+    slack, values = rounding(values.dtype), values.astype(np.float64, copy=False)
+    if low is not None:
+        failed |= values < min(low * (1 - slack), low * (1 + slack))
+    if high is not None:
+        failed |= values > max(high * (1 - slack), high * (1 + slack))
+    return np.where(np.isnan(values), NOT_EVALUATED, failed)
+
+
 def status_test(status: np.ndarray) -> np.ndarray:
     """Zero is a working probe, more is an error, and anything else is unknown."""
     return np.where(status >= 0, status > 0, NOT_EVALUATED).astype(np.int8)
@@ -43,6 +54,23 @@ def last_second(values: np.ndarray, times: np.ndarray, edges: np.ndarray) -> np.
             if np.isfinite(values[i]):
                 result[block], second = values[i], times[i] // 10**9
     return result
+
+
+def heater_states(values: np.ndarray) -> np.ndarray:
+    """1 for on, 0 for off, and -1 where that is unknown."""
+    return status_test(values)
+
+
+def still_warm(before: np.ndarray, time: int) -> np.ndarray:
+    """Of a heater's (time, state) changes before `time`, those that can still matter after it."""
+    ends = before[1:, 0] + np.diff(before[:, 0]) // 2 + 1
+    lasting = np.flatnonzero((before[:-1, 1] == 1) & (ends >= time))
+    if lasting.size:
+        return before[lasting[0] :]
+    if before.size == 0 or before[-1, 1]:
+        return before[-1:]
+    # When it went off no longer matters, and must not tie a result to an old file.
+    return np.zeros((1, 2), np.int64)
 
 
 def unknown_heater() -> np.ndarray:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from . import humidity
+from .humidity import GAS_CONSTANT
 from .jit import kernel
 from .saturation import ZERO_CELSIUS
 
-GAS_CONSTANT = 4.615228e-3  # of water vapour, in hPa m3 / (g K)
 LEGACY_LEAST_DENSITY = 0.01
 FLIGHT_BREAK = 30 * 60 * 10**9  # so long without any reading means that the aircraft has landed
 

@@ -4,14 +4,9 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from .jit import FAIL, NOT_EVALUATED, kernel
+from .jit import kernel
 
 COVERAGE_FACTOR = 2.0
-ALPHA_TESTS = (
-    *("null", "gap", "range", "step", "spike", "persistence"),
-    *("flow", "heater", "sensor_error", "suspect_cal", "review"),
-)
-BETA_TESTS = ("range", "step", "spike", "persistence", "flow", "sensor_error")
 
 
 @kernel
@@ -75,13 +70,6 @@ def any_equal(
     for test in flags.keys() & tests:
         found |= flags[test] == value
     return found
-
-
-def alpha_and_beta(flags: Mapping[str, np.ndarray], size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Which samples failed a test, and which were there but could not be tested."""
-    absent = any_equal(flags, ("null", "gap"), FAIL, size)
-    untested = any_equal(flags, BETA_TESTS, NOT_EVALUATED, size)
-    return any_equal(flags, ALPHA_TESTS, FAIL, size), untested & ~absent
 
 
 def final_flag(

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from .._science import humidity
+from .._science.humidity import GAS_CONSTANT
 from .._science.saturation import ZERO_CELSIUS
-from .._science.uvh import GAS_CONSTANT
 from .weather import Day
 
 _RATE, _TAKE_OFF, _LENGTH = 25, 15 * 3600, 7200

@@ -1,1 +1,1 @@
-"""Dataset in, Dataset out: units, names, CF attributes and dask around the science."""
+"""The steps, each with its declaration. A new file here is found without being listed."""

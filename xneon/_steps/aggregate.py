@@ -10,21 +10,20 @@ import numpy as np
 import xarray as xr
 
 from .. import _clock
+from .._choices import Tests
 from .._clock import Axis, Duration, Instant, format_duration
 from .._engine import resample
 from .._engine.series import apply
 from .._errors import XneonError, listing, suggest, warn
-from .._model import ancillary, level1, lookup, timeline
+from .._model import ancillary, flags, level1, lookup, timeline
+from .._model.flags import AVERAGING
 from .._model.grid import ensure_regular
 from .._parameters import check_number, one_or_more
 from .._science import plausibility, slots
 from .._science import windows as science
 from .._science.jit import FAIL, NOT_EVALUATED, floats
-
-EXCLUDED = ("range", "persistence", "step", "heater", "flow", "review")
-_KNOWN_TESTS = (*science.ALPHA_TESTS, "valid_cal", "radiation", "reference")
-
-Tests = Sequence[str] | Mapping[str, Sequence[str]]
+from .declaration import declare
+from .sensors import SENSOR_ERROR
 
 
 @dataclass(frozen=True)
@@ -34,22 +33,23 @@ class _Rules:
     tests: Sequence[str]
     roles: Sequence[str]
     fields: Sequence[str]
-    exclude: Sequence[str]
-    ignore: Sequence[str]
+    effects: Mapping[str, Sequence[str]]  # the tests that have each effect
     weights: tuple[float, float]
     limit: float
     covered: tuple[int, int]  # the first slot and the last
 
 
+@declare(reads=["variables"], gives="windows")
 def aggregate(
     ds: xr.Dataset,
     window: Duration,
-    variables: str | Sequence[str] | None,
-    origin: Instant,
-    exclude: Tests,
-    ignore: Tests | None,
-    weights: Sequence[float],
-    limit: float,
+    variables: str | Sequence[str] | None = None,
+    *,
+    origin: Instant = "clock",
+    exclude: Tests | None = None,
+    ignore: Tests | None = None,
+    weights: Sequence[float] = (2, 1),
+    limit: float = 20,
 ) -> xr.Dataset:
     length, dim = _clock.duration(window, "window"), timeline.time_dim(ds)
     if not isinstance(weights, list | tuple) or len(weights) != 2:
@@ -70,13 +70,12 @@ def aggregate(
 
     outputs: dict[str, xr.Variable] = {}
     for name, axis in axes.items():
-        buoy = ["sensor_error"] if timeline.keeps_all(ds, axis.dim) else []
-        judging = (
-            _tests_for(ds, name, names, "exclude", exclude, EXCLUDED),
-            _tests_for(ds, name, names, "ignore", buoy if ignore is None else ignore, buoy),
-            (float(weights[0]), float(weights[1])),
-            float(limit),
-        )
+        left_out = _tests_for(ds, name, names, "exclude", exclude)
+        ignored = _tests_for(ds, name, names, "ignore", ignore)
+        if ignored is None:  # buoys send no status
+            ignored = [SENSOR_ERROR.name] if timeline.keeps_all(ds, axis.dim) else []
+        effects = _effects(name, flags.tests(ds, name), left_out, ignored)
+        judging = (effects, (float(weights[0]), float(weights[1])), float(limit))
         outputs |= level1.describe(ds[name], _fields(ds, name, axis, windows, judging), dim)
     return level1.dataset(ds, outputs, windows)
 
@@ -121,20 +120,35 @@ def _chosen(ds: xr.Dataset, variables: str | Sequence[str] | None) -> list[str]:
     return [str(lookup.variable(ds, name).name) for name in labelled or measured]
 
 
+def _effects(
+    name: str, found: flags.Flags, left_out: list[str] | None, ignored: list[str]
+) -> dict[str, list[str]]:
+    """The tests that have each effect: by the flags' own word, unless the caller has spoken."""
+    own = {"null": {"alpha"}} | {test: flags.effects(flag) for test, flag in found.items()}
+    having = {x: [test for test in own if x in own[test]] for x in ("exclude", "alpha", "beta")}
+    if left_out is not None:
+        # Such a list may have been written before the test was added.
+        if left_out and (kept := set(having["exclude"]) - {*left_out, *flags.FIRST_RELEASE}):
+            warn(
+                f"exclude lacks {listing(sorted(kept))}, so the samples of {name!r} that fail it "
+                "are averaged. Add it to exclude, or give that test effect='count'."
+            )
+        having["exclude"] = left_out
+    having["alpha"] += having["exclude"]  # or a window with nothing left could pass
+    return having | {x: [t for t in having[x] if t not in ignored] for x in ("alpha", "beta")}
+
+
 def _tests_for(
-    ds: xr.Dataset,
-    name: str,
-    names: list[str],
-    parameter: str,
-    given: Tests,
-    default: Sequence[str],
-) -> list[str]:
+    ds: xr.Dataset, name: str, names: list[str], parameter: str, given: Tests | None
+) -> list[str] | None:
     if isinstance(given, Mapping):
         if unknown := [each for each in given if each not in names]:
             raise XneonError(f"{parameter} names {unknown[0]!r}. {suggest(unknown[0], names)}")
-        given = given.get(name, default)
+        given = given.get(name)
+    if given is None:
+        return None
     tests = one_or_more(given, str, parameter) if given else []
-    known = {*_KNOWN_TESTS, *(test for each in names for test in ancillary.flags(ds, each))}
+    known = {*flags.FIRST_RELEASE, *(test for each in names for test in flags.of(ds, each))}
     if unknown := [test for test in tests if test not in known]:
         raise XneonError(
             f"{parameter} has no test {unknown[0]!r}. {suggest(unknown[0], sorted(known))}"
@@ -145,17 +159,17 @@ def _tests_for(
 def _fields(
     ds: xr.Dataset, name: str, axis: Axis, windows: Axis, judging: tuple
 ) -> dict[str, xr.Variable]:
-    flags = ancillary.flags(ds, name)
+    found = flags.of(ds, name)
     known = ancillary.uncertainties(ds, name, lookup.units_of(ds[name]))
     sources = ancillary.sources(known)
     roles = ancillary.uncertainty_roles(sources) if known else []
-    fields = level1.fields(["null", *flags], sources)
+    fields = level1.fields(["null", *found], sources)
     offset = 0 if axis.uneven is not None else axis.start
     covered = Axis.covering(axis.dim, axis.interval, axis.start, axis.last, offset)
-    rules = _Rules(list(flags), roles, fields, *judging, covered=(covered.start, covered.last))  # type: ignore[misc]
+    rules = _Rules(list(found), roles, fields, *judging, covered=(covered.start, covered.last))  # type: ignore[misc]
     results = apply(
         resample.by_window(axis, windows, partial(_reduce, rules)),
-        [ds.variables[name], *flags.values(), *(known[role].variable for role in roles)],
+        [ds.variables[name], *found.values(), *(known[role].variable for role in roles)],
         axis.dim,
         [{"count": np.int32, "qf_final": np.int8}.get(field, np.float64) for field in fields],
         new_dim=windows.dim,
@@ -171,7 +185,9 @@ def _reduce(
     # A value may have been masked since it was flagged, or never have been flagged.
     null = plausibility.null_test(values)
     flags["null"] = plausibility.worst(flags["null"], null) if "null" in flags else null
-    kept = ~(science.any_equal(flags, rules.exclude, FAIL, values.size) | null.view(bool))
+    kept = ~(
+        science.any_equal(flags, rules.effects["exclude"], FAIL, values.size) | null.view(bool)
+    )
 
     names = ("count", "mean", "minimum", "maximum", "variance")
     found = dict(zip(names, science.statistics(values, kept, edges), strict=True))
@@ -216,15 +232,17 @@ def _metrics(
     total = np.diff(edges) + beyond
     counts: dict[str, np.ndarray] = {}
     for test, flag in flags.items():
-        if test == "averaging":
+        if test == AVERAGING:
             counts |= {f"averaging_{i}": science.count_equal(flag, i, edges) for i in range(8)}
             continue
         failed, untested = (science.count_equal(flag, int(x), edges) for x in (FAIL, NOT_EVALUATED))
-        (failed if test in ("null", "gap") else untested)[:] += beyond
+        (failed if test in ancillary.ABSENCE else untested)[:] += beyond
         counts |= {f"{test}_fail": failed, f"{test}_na": untested}
         counts[f"{test}_pass"] = total - failed - untested
-    feeding = {test: flag for test, flag in flags.items() if test not in rules.ignore}
-    alpha, beta = science.alpha_and_beta(feeding, flags["null"].size)
+    size = flags["null"].size
+    alpha = science.any_equal(flags, rules.effects["alpha"], FAIL, size)
+    beta = science.any_equal(flags, rules.effects["beta"], NOT_EVALUATED, size)
+    beta &= ~science.any_equal(flags, ancillary.ABSENCE, FAIL, size)
     counts["alpha"] = science.count_equal(alpha.view(np.int8), 1, edges) + beyond
     counts["beta"] = science.count_equal(beta.view(np.int8), 1, edges)
     final = science.final_flag(counts["alpha"], counts["beta"], total, rules.weights, rules.limit)

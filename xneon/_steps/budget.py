@@ -8,8 +8,10 @@ import xarray as xr
 from .._errors import XneonError, listing
 from .._model import ancillary, level1, lookup
 from .._science.windows import COVERAGE_FACTOR
+from .declaration import declare
 
 
+@declare(reads=["var"], gives="table")
 def budget(ds: xr.Dataset, var: str) -> xr.Dataset:
     name = level1.stem(ds, var)
     combined, parts = _of_windows(ds, name) if name else _of_samples(ds, var)

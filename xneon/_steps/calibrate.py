@@ -20,12 +20,19 @@ from .._model import ancillary, flags, lookup, timeline
 from .._parameters import one_or_more
 from .._science import calibration as science
 from .._science.jit import floats
+from .declaration import declare
+
+VALID, SUSPECT = flags.Test("valid_cal"), flags.Test("suspect_cal", "alpha")
 
 Period = tuple[int, int | None, bool]
 
 
+@declare(reads=["var"], writes=["var", "name"])
 def calibrate(
-    ds: xr.Dataset, var: str, calibration: Calibration | Sequence[Calibration], name: str | None
+    ds: xr.Dataset,
+    var: str,
+    calibration: Calibration | Sequence[Calibration],
+    name: str | None = None,
 ) -> xr.Dataset:
     raw = lookup.variable(ds, var)
     calibrations = one_or_more(calibration, Calibration, "calibration")
@@ -51,11 +58,12 @@ def calibrate(
     parts = ancillary.uncertainty_parts(name, units, found)
     if name == var:  # the same samples, so what is known of them holds
         known = ancillary.find(ds, var).items()
-        parts |= {role: ds.variables[other] for role, other in known if role.startswith("qf_")}
+        parts |= {role: ds.variables[other] for role, other in known if ancillary.is_flag(role)}
     ds = ancillary.create(ds, name, ancillary.described(value, **attrs), parts)
     return flags.put(ds, name, tests)
 
 
+@declare(reads=["var"], writes=["var"])
 def assign_uncertainty(
     ds: xr.Dataset, var: str, calibration: Calibration | Sequence[Calibration]
 ) -> xr.Dataset:
@@ -66,8 +74,7 @@ def assign_uncertainty(
     _, found, tests = _evaluate(array, [], calibrations, terms)
     if not any(np.any(each[key]) for each in terms for key in ("u_r1", "u_r3", "offset")):
         found = {role: part for role, part in found.items() if not role.endswith("_das")}
-    old = [role for role in ancillary.find(ds, var) if not role.startswith("qf_")]
-    ds = ancillary.attach(ds, var, ancillary.uncertainty_parts(var, units, found), drop=old)
+    ds = ancillary.with_uncertainties(ds, var, ancillary.uncertainty_parts(var, units, found))
     return flags.put(ds, var, tests)
 
 
@@ -132,7 +139,7 @@ def _evaluate(
         plan = with_times(axis, partial(_dated, periods))
         results = apply(plan, inputs, axis.dim, dtypes, settings={"terms": terms})
     value, *parts, valid, suspect = results
-    return value, dict(zip(roles, parts, strict=True)), {"valid_cal": valid, "suspect_cal": suspect}
+    return value, dict(zip(roles, parts, strict=True)), VALID.of(valid) | SUSPECT.of(suspect)
 
 
 def _dated(

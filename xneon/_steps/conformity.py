@@ -15,7 +15,7 @@ from .._errors import XneonError, listing, suggest
 from .._model import ancillary, flags, lookup
 from .._parameters import Parameter, check_number, describe, one_or_more
 from .._science import conformity as science
-from .._science import monte_carlo
+from .declaration import declare
 
 Correlations = Mapping[tuple[str, str], Parameter] | None
 
@@ -39,19 +39,22 @@ _LONG_NAMES = {
 }
 
 
+@declare(reads=["var", "standard"], gives="table")
 def assess_conformity(
     ds: xr.Dataset,
     var: str,
     dim: str,
     components: Component | Sequence[Component],
     max_error: Parameter,
-    correlations: Correlations,
-    standard: str | None,
-    stroke: str,
-    trials: int,
-    seed: int,
-    skip_empty: bool,
+    correlations: Correlations = None,
+    *,
+    standard: str | None = None,
+    stroke: str = "stroke",
+    monte_carlo: int = 0,
+    seed: int = 0,
+    skip_empty: bool = False,
 ) -> xr.Dataset:
+    trials = monte_carlo
     readings = readings_of(ds, var, dim)
     units, errors = lookup.units_of(readings, "%"), readings.variable.astype(np.float64)
     if standard is not None:
@@ -238,6 +241,8 @@ def _monte_carlo(
     trials: int,
     seed: int,
 ) -> dict[str, xr.Variable]:
+    from .._science import monte_carlo
+
     deviation, low, high = xr.apply_ufunc(
         lambda parts, count, r: monte_carlo.evaluate(parts, count, distributions, r, trials, seed),
         *(found["contribution"], found["count"], matrix),

@@ -5,14 +5,18 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from .._choices import Source
 from .._clock import format_duration
 from .._engine.series import each_sample
 from .._errors import XneonError, suggest
 from .._model import ancillary, flags, level1, lookup, timeline
-from .._model.lookup import Source
 from .._parameters import Parameter, check_number
+from .declaration import declare
+
+_TEST = flags.Test("consistency", standard_name="neighbor_test_quality_flag")
 
 
+@declare(reads=["var", "reference"], writes=["var"])
 def flag_consistency(ds: xr.Dataset, var: str, reference: Source, limit: Parameter) -> xr.Dataset:
     check_number("limit", limit, minimum=0)
     name = _known_stem(ds, var)
@@ -31,7 +35,8 @@ def flag_consistency(ds: xr.Dataset, var: str, reference: Source, limit: Paramet
     parent.attrs["ancillary_variables"] = " ".join(
         dict.fromkeys([*ancillary.linked(parent), flag_name])
     )
-    return ds.assign({mean.name: parent, flag_name: flags.described(flag, name, "consistency")})
+    (described,) = flags.parts(name, _TEST.of(flag)).values()
+    return ds.assign({mean.name: parent, flag_name: described})
 
 
 def _known_stem(ds: xr.Dataset, var: str) -> str:

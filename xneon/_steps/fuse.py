@@ -9,15 +9,18 @@ import xarray as xr
 
 from .._engine.series import each_sample
 from .._errors import XneonError, listing
-from .._model import align, ancillary, flags, lookup, timeline
+from .._model import align, ancillary, derived, flags, lookup, timeline
 from .._model.grid import ensure_regular
 from .._parameters import Parameter, check_number, one_or_more
 from .._science import traats
 from .._science.jit import floats
+from .calibrate import SUSPECT, VALID
+from .declaration import declare
 
 
+@declare(reads=["vars"], writes=["name"])
 def fuse_traats(
-    ds: xr.Dataset, vars: Sequence[str], name: str, correlation: Parameter
+    ds: xr.Dataset, vars: Sequence[str], name: str = "air_temperature", correlation: Parameter = 0
 ) -> xr.Dataset:
     names = one_or_more(vars, str, "vars")
     if len(names) != 3 or len(set(names)) != 3:
@@ -49,11 +52,13 @@ def fuse_traats(
     )
 
     tests = flags.merge(
-        [flags.brought(ds, each, names[0], ("valid_cal", "suspect_cal")) for each in names]
+        [flags.brought(ds, each, first, (VALID.name, SUSPECT.name)) for each in names]
     )
-    ancillaries = ancillary.uncertainty_parts(name, units, dict(zip(roles, parts, strict=True)))
+    ancillaries = derived.uncertainty_parts(
+        ds, name, units, dict(zip(roles, parts, strict=True)), names
+    )
     meanings = ("too_few_readings", *traats.OUTCOMES)
-    ancillaries["qf_averaging"] = flags.described(outcome, name, "averaging", meanings)
+    ancillaries[f"qf_{flags.AVERAGING}"] = flags.described(outcome, name, flags.AVERAGING, meanings)
     attrs = {"standard_name": "air_temperature", "long_name": "air temperature", "units": units}
     ds = ancillary.create(ds, name, ancillary.described(fused, **attrs), ancillaries)
     return flags.put(ds, name, tests)

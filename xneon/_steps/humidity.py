@@ -1,19 +1,21 @@
-"""Dew point and vapour pressure, with the uncertainties that their inputs give them."""
+"""Dew point, vapour pressure and the other measures of humidity."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 
-from .._engine.series import each_sample
-from .._errors import XneonError, check_choice, listing, warn
-from .._model import align, ancillary, lookup
-from .._model.align import fastest
+from .._choices import Formula, Phase, Quantity, Sensitivity
+from .._errors import XneonError, check_choice
+from .._model import ancillary, derived, lookup
+from .._model.derived import Equation, Inputs
 from .._science import humidity as science
-from .._science.jit import floats
+from .._science.slopes import by_differences
+from .declaration import declare
 
 _PHASES = ("water", "ice", "auto")
 _DEW_POINT_NAMES = {
@@ -26,76 +28,121 @@ VAPOR_PRESSURE = {
     "long_name": "water vapor pressure",
     "units": "hPa",
 }
+# For each quantity: its equation, whether that needs the pressure, its units and standard name.
+_QUANTITIES: dict[str, tuple[Callable[..., np.ndarray], bool, str, str]] = {
+    "vapor_pressure_deficit": (
+        science.vapor_pressure_deficit,
+        False,
+        "kPa",
+        "water_vapor_saturation_deficit_in_air",
+    ),
+    "absolute_humidity": (
+        science.absolute_humidity,
+        False,
+        "g m-3",
+        "mass_concentration_of_water_vapor_in_air",
+    ),
+    "mixing_ratio": (science.mixing_ratio_of_air, True, "g kg-1", "humidity_mixing_ratio"),
+    "specific_humidity": (science.specific_humidity, True, "g kg-1", "specific_humidity"),
+}
 
-# By source of uncertainty: the variable's name, and the units that the equation takes.
-Inputs = Mapping[str, tuple[str, str]]
-# Called with the inputs and `slopes=`; gives the value and, if asked, its slope by each input.
-Equation = Callable[..., Sequence[np.ndarray]]
+
+@declare(reads=["temperature", "relative_humidity", "pressure"], writes=["name", "quantity"])
+def humidity(
+    ds: xr.Dataset,
+    quantity: Quantity,
+    temperature: str,
+    relative_humidity: str,
+    pressure: str | None = None,
+    name: str | None = None,
+) -> xr.Dataset:
+    check_choice("quantity", quantity, _QUANTITIES)
+    function, needs_pressure, units, standard_name = _QUANTITIES[quantity]
+    inputs = dict(_air(temperature, relative_humidity))
+    if needs_pressure:
+        if pressure is None:
+            raise XneonError(f"The {quantity} needs the air's pressure. Name it with pressure=.")
+        inputs["pressure"] = (pressure, "hPa")
+    attrs = {"standard_name": standard_name, "long_name": quantity.replace("_", " ")}
+    name, equation = quantity if name is None else name, partial(by_differences, function)
+    return derived.create(ds, name, equation, inputs, attrs | {"units": units}, quantity)
 
 
+@declare(reads=["temperature", "relative_humidity"], writes=["name"])
 def dew_point(
     ds: xr.Dataset,
     temperature: str,
     relative_humidity: str,
-    name: str,
-    formula: str,
-    over: str,
-    sensitivity: str,
-    humidity_over: str,
+    name: str = "dew_point",
+    formula: Formula = "murphy-koop",
+    over: Phase = "water",
+    sensitivity: Sensitivity = "exact",
+    *,
+    humidity_over: Phase = "water",
 ) -> xr.Dataset:
     equation = _dew_point_equation(formula, over, humidity_over, sensitivity)
-    value, found = _propagate(ds, equation, _air(temperature, relative_humidity), "dew_point")
-    return _with_dew_point(ds, name, value, found, science.FORMULAS[formula].dew_over or over)
+    inputs = _air(temperature, relative_humidity)
+    return derived.create(ds, name, equation, inputs, _dew_point_attrs(formula, over), "dew_point")
 
 
+@declare(reads=["var", "temperature", "relative_humidity"], writes=["var"])
 def dew_point_uncertainty(
     ds: xr.Dataset,
     var: str,
     temperature: str,
     relative_humidity: str,
-    formula: str,
-    sensitivity: str,
+    formula: Formula = "hmp155",
+    sensitivity: Sensitivity = "exact",
 ) -> xr.Dataset:
     reported, inputs = lookup.variable(ds, var), _air(temperature, relative_humidity)
     lookup.conversion(reported, "degC", "dew_point_uncertainty")
     equation = _dew_point_equation(formula, "water", "water", sensitivity)
-    _, found = _propagate(ds, equation, inputs, "dew_point_uncertainty", reported)
+    _, found = derived.propagate(ds, equation, inputs, reported, "dew_point_uncertainty")
     if not found:
         raise XneonError(
             f"Neither {temperature!r} nor {relative_humidity!r} has an uncertainty to propagate. "
             "Use assign_uncertainty on both first."
         )
-    old = [role for role in ancillary.find(ds, var) if not role.startswith("qf_")]
-    return ancillary.attach(ds, var, ancillary.uncertainty_parts(var, "K", found), drop=old)
+    parts = derived.uncertainty_parts(ds, var, "K", found, [temperature, relative_humidity])
+    return ancillary.with_uncertainties(ds, var, parts)
 
 
+@declare(reads=["dew_point"], writes=["name"])
 def vapor_pressure(
-    ds: xr.Dataset, dew_point: str, name: str, formula: str, over: str
+    ds: xr.Dataset,
+    dew_point: str,
+    name: str = "vapor_pressure",
+    formula: Formula = "murphy-koop",
+    over: Phase = "water",
 ) -> xr.Dataset:
     _check(formula, over)
-    equation = partial(_vapor_pressure, formula, over)
-    value, found = _propagate(ds, equation, {"dew_point": (dew_point, "degC")}, "vapor_pressure")
-    parts = ancillary.uncertainty_parts(name, "hPa", found)
-    return ancillary.create(ds, name, ancillary.described(value, **VAPOR_PRESSURE), parts)
+    equation, inputs = partial(_vapor_pressure, formula, over), {"dew_point": (dew_point, "degC")}
+    return derived.create(ds, name, equation, inputs, VAPOR_PRESSURE, "vapor_pressure")
 
 
+@declare(reads=["vapor_pressure"], writes=["name"])
 def dew_point_from_vapor_pressure(
-    ds: xr.Dataset, vapor_pressure: str, name: str, formula: str, over: str
+    ds: xr.Dataset,
+    vapor_pressure: str,
+    name: str = "dew_point",
+    formula: Formula = "murphy-koop",
+    over: Phase = "water",
 ) -> xr.Dataset:
     _check(formula, over)
-    inputs = {"vapor_pressure": (vapor_pressure, "hPa")}
+    inputs, attrs = {"vapor_pressure": (vapor_pressure, "hPa")}, _dew_point_attrs(formula, over)
     equation = partial(_dew_point_at, formula, over)
-    value, found = _propagate(ds, equation, inputs, "dew_point_from_vapor_pressure")
-    return _with_dew_point(ds, name, value, found, science.FORMULAS[formula].dew_over or over)
+    return derived.create(ds, name, equation, inputs, attrs, "dew_point_from_vapor_pressure")
 
 
+@declare(reads=["mirror", "pressure", "cavity_pressure"], writes=["names"])
 def correct_mirror(
     ds: xr.Dataset,
     mirror: str,
-    pressure: str,
-    cavity_pressure: str | None,
-    names: Sequence[str],
-    formula: str,
+    pressure: str = "PSXC",
+    cavity_pressure: str | None = None,
+    *,
+    names: Sequence[str] = ("vapor_pressure", "dew_point"),
+    formula: Literal["murphy-koop", "goff-gratch", "magnus"] = "murphy-koop",
 ) -> xr.Dataset:
     check_choice("formula", formula, ("murphy-koop", "goff-gratch", "magnus"))
     if isinstance(names, str) or len(names) != 2:
@@ -103,9 +150,8 @@ def correct_mirror(
     inputs = {"mirror": (mirror, "degC"), "pressure": (pressure, "hPa")}
     if cavity_pressure is not None:
         inputs["cavity_pressure"] = (cavity_pressure, "hPa")
-    value, found = _propagate(ds, partial(_mirror, formula), inputs, "correct_mirror", quiet=True)
-    parts = ancillary.uncertainty_parts(names[0], "hPa", found)
-    ds = ancillary.create(ds, names[0], ancillary.described(value, **VAPOR_PRESSURE), parts)
+    equation = partial(by_differences, partial(_mirror, formula))
+    ds = derived.create(ds, names[0], equation, inputs, VAPOR_PRESSURE, "correct_mirror", True)
     return dew_point_from_vapor_pressure(ds, names[0], names[1], formula, "water")
 
 
@@ -118,11 +164,8 @@ def _air(temperature: str, relative_humidity: str) -> Inputs:
     return {"temperature": (temperature, "degC"), "relative_humidity": (relative_humidity, "%")}
 
 
-def _with_dew_point(
-    ds: xr.Dataset, name: str, value: xr.Variable, found: Mapping[str, xr.Variable], over: str
-) -> xr.Dataset:
-    result = ancillary.described(value, units="degC", **_DEW_POINT_NAMES[over])
-    return ancillary.create(ds, name, result, ancillary.uncertainty_parts(name, "K", found))
+def _dew_point_attrs(formula: str, over: str) -> dict[str, str]:
+    return {"units": "degC"} | _DEW_POINT_NAMES[science.FORMULAS[formula].dew_over or over]
 
 
 def _dew_point_equation(formula: str, over: str, humidity_over: str, sensitivity: str) -> Equation:
@@ -133,67 +176,20 @@ def _dew_point_equation(formula: str, over: str, humidity_over: str, sensitivity
 
 
 def _dew_point(
-    choices: tuple[str, str, str], sensitivity: str, t: np.ndarray, rh: np.ndarray, slopes: bool
+    choices: tuple[str, str, str], sensitivity: str, t: np.ndarray, rh: np.ndarray, errors: list
 ) -> Sequence[np.ndarray]:
-    return science.dew_point(t, rh, *choices, sensitivity if slopes else None)
+    return science.dew_point(t, rh, *choices, sensitivity if errors else None)
 
 
-def _vapor_pressure(formula: str, over: str, dew: np.ndarray, slopes: bool) -> list[np.ndarray]:
+def _vapor_pressure(formula: str, over: str, dew: np.ndarray, errors: list) -> list[np.ndarray]:
     vapor = science.vapor_pressure(dew, formula, over)
-    return [vapor, vapor * science.log_pressure_slope(dew, formula, over)] if slopes else [vapor]
+    return [vapor, vapor * science.log_pressure_slope(dew, formula, over)] if errors else [vapor]
 
 
-def _dew_point_at(formula: str, over: str, vapor: np.ndarray, slopes: bool) -> list[np.ndarray]:
+def _dew_point_at(formula: str, over: str, vapor: np.ndarray, errors: list) -> list[np.ndarray]:
     dew = science.dew_point_at(vapor, formula, over)
-    return [dew, 1 / (vapor * science.log_pressure_slope(dew, formula, over))] if slopes else [dew]
+    return [dew, 1 / (vapor * science.log_pressure_slope(dew, formula, over))] if errors else [dew]
 
 
-@np.errstate(all="ignore")
-def _mirror(formula: str, mirror: np.ndarray, *pressures: np.ndarray, slopes: bool) -> list:
-    ambient, cavity = pressures[0], pressures[-1]
-    vapor = science.mirror_vapor_pressure(mirror, ambient, cavity, formula)
-    if not slopes:
-        return [vapor]
-    factor = science.enhancement_factor(mirror, ambient)
-    warmer, colder = (science.enhancement_factor(mirror + step, ambient) for step in (0.5, -0.5))
-    by_mirror = science.log_pressure_slope(mirror, formula, "auto") + (warmer - colder) / factor
-    by_ambient = (1 - 1 / factor + len(pressures) - 1) / ambient
-    return [vapor, *(vapor * x for x in (by_mirror, by_ambient, 1 / cavity)[: 1 + len(pressures)])]
-
-
-def _propagate(
-    ds: xr.Dataset,
-    equation: Equation,
-    inputs: Inputs,
-    user: str,
-    target: xr.DataArray | None = None,
-    quiet: bool = False,
-) -> tuple[xr.Variable, dict[str, xr.Variable]]:
-    """The equation's value, and its uncertainties by role, for independent inputs."""
-    arrays = [lookup.convert(lookup.variable(ds, n), units, user) for n, units in inputs.values()]
-    known = {source: ancillary.uncertainties(ds, *each) for source, each in inputs.items()}
-    sources = [source for source in inputs if known[source]]
-    if sources and not quiet and (bare := [inputs[s][0] for s in inputs if not known[s]]):
-        warn(
-            f"{listing(bare)} has no uncertainty, so that of {user} leaves it out and is too "
-            "small. Use assign_uncertainty on it first."
-        )
-    target = fastest(arrays) if target is None else target
-    arrays += [known[source][kind] for kind in ancillary.KINDS for source in sources]
-    roles = ancillary.uncertainty_roles(sources) if sources else []
-    value, *parts = each_sample(
-        partial(_in_quadrature, equation, [source in sources for source in inputs]),
-        [align.onto(array, target) for array in arrays],
-        [np.float64] * (1 + len(roles)),
-    )
-    return value, dict(zip(roles, parts, strict=True))
-
-
-def _in_quadrature(equation: Equation, uncertain: Sequence[bool], *series: np.ndarray) -> list:
-    """NEON.DOC.000851, Eq. 9, 14, 16 and 17; for the systematic part Eq. 20 and 21."""
-    value, *slopes = equation(*map(floats, series[: len(uncertain)]), slopes=any(uncertain))
-    given, outputs = iter(series[len(uncertain) :]), [value]
-    for _ in ancillary.KINDS if slopes else ():
-        parts = [np.abs(x) * next(given) for x, has in zip(slopes, uncertain, strict=True) if has]
-        outputs += [np.sqrt(sum(np.square(part) for part in parts)), *parts]
-    return outputs
+def _mirror(formula: str, mirror: np.ndarray, *pressures: np.ndarray) -> np.ndarray:
+    return science.mirror_vapor_pressure(mirror, pressures[0], pressures[-1], formula)

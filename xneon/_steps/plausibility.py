@@ -20,13 +20,30 @@ from .._science import plausibility as science
 from .._science.jit import NOT_EVALUATED, floats
 from .._science.spike import spike_test
 from .._thresholds import Thresholds, check_order, schedule
+from .declaration import Arguments, declare
 
-TESTS = ("null", "gap", "range", "step", "persistence", "spike")
+TESTS = {
+    test.name: test
+    for test in (
+        flags.Test("null", "alpha"),
+        flags.Test("gap", "alpha", "gap_test_quality_flag"),
+        flags.Test("range", "exclude alpha beta", "gross_range_test_quality_flag"),
+        flags.Test("step", "exclude alpha beta", "rate_of_change_test_quality_flag"),
+        flags.Test("persistence", "exclude alpha beta", "flat_line_test_quality_flag"),
+        flags.Test("spike", "alpha beta", "spike_test_quality_flag"),
+    )
+}
 
 # The arguments of each test that is switched on.
 Limits = dict[str, list[Any]]
 
 
+def _reach(arguments: Arguments, interval: int) -> int:
+    samples, time = _around(one_or_more(arguments["thresholds"], Thresholds, "thresholds"))
+    return max(samples * interval, time)
+
+
+@declare(reads=["var"], writes=["var"], reach=_reach, selects=True)
 def flag(ds: xr.Dataset, var: str, thresholds: Thresholds | Sequence[Thresholds]) -> xr.Dataset:
     sets, array = one_or_more(thresholds, Thresholds, "thresholds"), lookup.variable(ds, var)
     units = lookup.units_of(array, sets[0].units or "degC")
@@ -43,7 +60,7 @@ def flag(ds: xr.Dataset, var: str, thresholds: Thresholds | Sequence[Thresholds]
         )
     cuts = [*(int(axis.count_before(start)) for start, _ in periods), axis.size]
     tests = [test for test in TESTS if test == "null" or any(test in each for each in limits)]
-    samples, time = reach(sets)
+    samples, time = _around(sets)
 
     def around(low: int, high: int) -> tuple[int, int]:
         by_time = axis.count_before([axis.at(low) - time, axis.at(high - 1) + time + 1])
@@ -68,10 +85,11 @@ def flag(ds: xr.Dataset, var: str, thresholds: Thresholds | Sequence[Thresholds]
         [np.int8] * len(tests),
         settings={"limits": limits},
     )
-    return flags.put(ds, var, dict(zip(tests, results, strict=True)), drop=TESTS)
+    found = flags.merge([TESTS[test].of(x) for test, x in zip(tests, results, strict=True)])
+    return flags.put(ds, var, found, drop=TESTS)
 
 
-def reach(sets: Sequence[Thresholds]) -> tuple[int, int]:
+def _around(sets: Sequence[Thresholds]) -> tuple[int, int]:
     """A flag depends on no sample that is further away than both these samples and nanoseconds."""
     samples, time = 1, 0
     for each in sets:

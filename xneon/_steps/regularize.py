@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import xarray as xr
 
 from .. import _clock
@@ -9,10 +11,16 @@ from .._clock import Duration, Instant
 from .._errors import check_choice
 from .._model import timeline
 from .._model.grid import on_grid
+from .declaration import declare
 
 
+@declare(gives="grid", writes=[])
 def regularize(
-    ds: xr.Dataset, interval: Duration, keep: str, start: Instant | None, end: Instant | None
+    ds: xr.Dataset,
+    interval: Duration,
+    keep: Literal["first", "last", "all"] = "first",
+    start: Instant | None = None,
+    end: Instant | None = None,
 ) -> xr.Dataset:
     check_choice("keep", keep, ("first", "last", "all"))
     step, span = _clock.duration(interval, "interval"), _clock.period(start, end)

@@ -10,9 +10,11 @@ import xarray as xr
 
 from .._errors import XneonError, listing
 from .._model import ancillary, lookup
+from .declaration import declare
 
 
-def stack_sensors(ds: xr.Dataset, variables: Mapping[str, str], dim: str) -> xr.Dataset:
+@declare(reads=["variables"])
+def stack_sensors(ds: xr.Dataset, variables: Mapping[str, str], dim: str = "sensor") -> xr.Dataset:
     if not isinstance(variables, Mapping) or not variables:
         raise XneonError("variables must give a pattern for each new name: {'rh': 'RH_*'}.")
     if dim in ds.variables or dim in ds.dims:

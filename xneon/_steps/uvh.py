@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -22,9 +23,11 @@ from .._science import uvh as science
 from .._science.jit import floats
 from .._science.saturation import ZERO_CELSIUS
 from . import uvh_signal
+from .declaration import Flight, declare
 from .humidity import VAPOR_PRESSURE
 from .uvh_signal import DENSITY, GivenCalibration
 
+_REFERENCE = flags.Test("reference")
 _OUTPUTS = {
     "RHOUV": {
         "standard_name": "mass_concentration_of_water_vapor_in_air",
@@ -60,18 +63,24 @@ class _Chain:
     taken_as: str
 
 
+@declare(
+    reads=["signal", "dew_point", "temperature", "pressure"],
+    also_reads=aircraft.POSITION_NAMES,
+    state=Flight(science.FLIGHT_BREAK),
+)
 def correct_uvh(
     ds: xr.Dataset,
-    signal: str,
-    dew_point: str,
-    temperature: str,
-    pressure: str,
-    method: str,
-    tau: Duration,
-    gain: Parameter,
-    signal_is: str | None,
-    calibration: GivenCalibration,
-    clip: Parameter | None,
+    signal: str = "XUVI",
+    dew_point: str = "DPXC",
+    temperature: str = "ATX",
+    pressure: str = "PSXC",
+    method: Literal["exponential", "running-mean", "legacy"] = "exponential",
+    tau: Duration = "300s",
+    gain: Parameter = 1,
+    signal_is: Literal["volts", "density"] | None = None,
+    calibration: GivenCalibration = None,
+    *,
+    clip: Parameter | None = None,
 ) -> xr.Dataset:
     check_choice("method", method, ("exponential", "running-mean", "legacy"))
     uvh_signal.require(
@@ -169,7 +178,8 @@ def _with_results(
         )
         if name == "RHOUV":
             meanings = ("no_sample", "offset_updated", "no_valid_mirror_so_offset_held")
-            parts["qf_reference"] = flags.described(valid, name, "reference", meanings)
+            (flag,) = _REFERENCE.of(valid).values()
+            parts["qf_reference"] = flags.described(flag, name, _REFERENCE.name, meanings)
         ds = ancillary.create(ds, name, ancillary.described(value, **attrs), parts)
     label = "offset added to the UV hygrometer's density"
     ds = ds.assign(RHOUV_offset=ancillary.described(offset, long_name=label, units=DENSITY))
@@ -245,7 +255,7 @@ def _uncertainties(
     """
     (density, vapor, dew_point, ratio), (dew, temperature, pressure) = values, air
     kelvin, by_vapor = temperature + ZERO_CELSIUS, 622 * pressure / (pressure - vapor) ** 2
-    by_density = science.GAS_CONSTANT * kelvin
+    by_density = humidity.GAS_CONSTANT * kelvin
     dew_slope = 1 / (vapor * humidity.log_pressure_slope(dew_point))
     to_difference = {
         "signal": -1,

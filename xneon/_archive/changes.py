@@ -1,0 +1,76 @@
+"""When a variable changed, over a whole stream, for the steps whose state follows from that."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import _clock
+from .._engine.resample import in_order
+from .._model import timeline
+from .._steps.declaration import Switch
+
+ALL_TIME = (_clock.EARLIEST, _clock.LATEST)
+
+
+@dataclass(frozen=True)
+class Changes:
+    switch: Switch
+    rows: np.ndarray  # of (time, state)
+
+    def before(self, time: int) -> np.ndarray:
+        """Those that still matter at `time`."""
+        return self.switch.lasting(self.rows[self.rows[:, 0] < time], time)
+
+    def bearing_on(self, start: int, end: int) -> Changes:
+        within = self.rows[(self.rows[:, 0] >= start) & (self.rows[:, 0] < end)]
+        return Changes(self.switch, np.concatenate([self.before(start), within]))
+
+
+def found_in(
+    array: xr.DataArray,
+    switch: Switch,
+    grid: Mapping[str, Any] | None,
+    span: tuple[int, int] = ALL_TIME,
+) -> np.ndarray:
+    """The (time, state) rows of one series, once the step with the arguments `grid` has run."""
+    dim = timeline.time_dim(array)
+    times, values = timeline.nanoseconds(array, dim), array.values.ravel().astype(np.float32)
+    if span != ALL_TIME or not (times[1:] >= times[:-1]).all() or np.isnan(values).any():
+        order = in_order(times, *span)
+        order = order[~np.isnan(values[order])]
+        times, values = times[order], values[order]
+    if grid and dim == "time" and grid["keep"] != "all" and times.size:
+        interval = _clock.duration(grid["interval"], "interval")
+        times = times // interval * interval
+        new = times[1:] > times[:-1]
+        stands = np.append(True, new) if grid["keep"] == "first" else np.append(new, True)
+        times, values = times[stands], values[stands]
+    states = switch.states(values)
+    new = np.flatnonzero(np.diff(states, prepend=np.int8(-1)))
+    new = new[states[new] >= 0]
+    return np.stack([times[new], states[new]], axis=1)
+
+
+def joined(parts: list[np.ndarray]) -> np.ndarray:
+    rows = np.concatenate([np.empty((0, 2), np.int64), *parts])
+    return rows[np.argsort(rows[:, 0], kind="stable")]
+
+
+def without_repeats(rows: np.ndarray) -> np.ndarray:
+    return rows[np.diff(rows[:, 1], prepend=-1) != 0]
+
+
+def disagree(first: np.ndarray, second: np.ndarray, start: int, end: int) -> bool:
+    """Whether two files' rows give different states at some time in [start, end)."""
+    times = np.concatenate([[start], first[:, 0], second[:, 0]])
+    times = times[(times >= start) & (times < end)]
+    a, b = (
+        np.append(-1, rows[:, 1])[np.searchsorted(rows[:, 0], times, "right")]
+        for rows in (first, second)
+    )
+    return bool(((a != b) & (a >= 0) & (b >= 0)).any())
