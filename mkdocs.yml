@@ -28,6 +28,7 @@ nav:
   - Guides:
       - tutorial.md
       - own-sensor.md
+      - extending.md
       - archives.md
       - uv-hygrometer.md
       - conformity.md

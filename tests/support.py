@@ -54,7 +54,7 @@ def assert_same(actual, expected, tolerance=1e-12):
         if wanted.dtype.kind == "f":
             np.testing.assert_allclose(found, wanted, tolerance, tolerance, err_msg=name)
         else:
-            assert found.dtype.kind == wanted.dtype.kind, name
+            assert len({x.dtype.kind.replace("O", "U") for x in (found, wanted)}) == 1, name
             np.testing.assert_array_equal(found, wanted, err_msg=name)
 
 
@@ -95,3 +95,19 @@ def cli(*arguments, **options):
     )
     assert "Traceback" not in result.stderr, result.stderr
     return result
+
+
+def save_days(ds, folder, prefix="day", overlap=0):
+    for day in np.unique(ds.time.dt.floor("D")):
+        part = ds.sel(
+            time=slice(day, day + np.timedelta64(86400 + overlap, "s") - np.timedelta64(1, "ns"))
+        )
+        part.neon.to_netcdf(folder / f"{prefix}_{str(day)[:10]}.nc")
+
+
+def joined(folder, pattern):
+    return xr.concat(
+        [xr.load_dataset(path) for path in sorted(folder.glob(pattern))],
+        "time",
+        data_vars="minimal",
+    )

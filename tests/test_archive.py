@@ -6,28 +6,13 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
 from numpy.testing import assert_array_equal
-from support import assert_cf, assert_same, cli, quietly, recipe, series, step
+from support import assert_cf, assert_same, cli, joined, quietly, recipe, save_days, series, step
 
 import xneon
 from xneon._archive import task
 
 NEW_MONTH = np.datetime64("2024-06-01", "ns")
-
-
-@pytest.fixture(scope="module")
-def client():
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=2, **options) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
 
 
 def around(ds, hours, minutes_before, minutes_after):
@@ -46,18 +31,6 @@ def with_faults_on_the_borders(product):
         on = np.where(around(ds, -42, 0, 32 * 60), 1, ds.heater)
         ds["heater"] = ("time", np.where(np.diff(on, prepend=-1) != 0, on, np.nan))
     return ds.isel(time=~out)
-
-
-def save_days(ds, folder, prefix="day", overlap=0):
-    for day in np.unique(ds.time.dt.floor("D")):
-        part = ds.sel(
-            time=slice(day, day + np.timedelta64(86400 + overlap, "s") - np.timedelta64(1, "ns"))
-        )
-        part.neon.to_netcdf(folder / f"{prefix}_{str(day)[:10]}.nc")
-
-
-def joined(folder, pattern):
-    return xr.concat([xr.load_dataset(path) for path in sorted(folder.glob(pattern))], "time")
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ class Entry:
     digest: str = ""
     error: str = ""
     spans: list[list[int]] = field(default_factory=list)  # [first, last, samples], a year apart
-    intervals: dict[str, int] = field(default_factory=dict)  # by variable
+    intervals: dict[str, list[int]] = field(default_factory=dict)  # [usual, how many], by variable
     units: dict[str, str | None] = field(default_factory=dict)
     values: dict[str, str] = field(default_factory=dict)  # for placeholders: site, sensor, ...
     flight: str = ""
@@ -85,7 +85,7 @@ class Scanner:
         except (XneonError, OSError) as error:
             return Entry(str(path), stat, error=str(error))
         dims = timeline.time_dims(ds)
-        rates = {dim: timeline.usual_interval(ds, dim) for dim in dims if ds.sizes[dim] > 1}
+        rates = {x: [timeline.usual_interval(ds, x), n - 1] for x in dims if (n := ds.sizes[x]) > 1}
         along = {
             str(name): (v, dim)
             for name, v in ds.data_vars.variables.items()

@@ -146,7 +146,8 @@ def _periods(
 
 def _usual(entries: Sequence[Entry], names: Sequence[str]) -> int | None:
     found = sorted(x.intervals[name] for x in entries for name in names if name in x.intervals)
-    return found[(len(found) - 1) // 2] if found else None
+    counts = np.cumsum([count for _, count in found])
+    return found[np.searchsorted(counts, counts[-1] / 2)][0] if found else None
 
 
 def _pace(entries: Sequence[Entry], name: str) -> int | None:
