@@ -63,6 +63,15 @@ def test_inputs_and_their_uncertainties_are_converted():
     assert_allclose([ds.y[0], ds.y_uncertainty[0], ds.y_systematic_uncertainty[0]], expected)
 
 
+def test_parameters_with_the_inputs_names_take_them():
+    assert_allclose(WIND.neon.derive("y", lambda v, u: u - v, ["u", "v"], "1").y, WIND.u - WIND.v)
+
+
+def test_rounding_does_not_hide_an_uncertainty_in_silence():
+    with pytest.warns(xneon.XneonWarning, match="moves in steps"):
+        uncertain(WIND, ERRORS).neon.derive("y", np.round, ["v"], "m s-1")
+
+
 def test_a_function_may_give_quantities_or_change_its_input():
     def doubled(u):
         u *= 2
@@ -171,5 +180,8 @@ def test_humidities_and_their_uncertainties_by_hand(tmp_path):
 
 
 def test_a_ratio_needs_the_pressure():
+    ds = series(t=[20], rh=([50], "%"), p=([900], "hPa"))
+    both = (ds.neon.humidity("mixing_ratio", "t", "rh", p).mixing_ratio for p in ("p", "90 kPa"))
+    assert_allclose(*both)
     with pytest.raises(xneon.XneonError, match="Name it with pressure="):
         series(t=[20], rh=([50], "%")).neon.humidity("mixing_ratio", "t", "rh")

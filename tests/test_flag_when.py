@@ -20,13 +20,24 @@ DS = series(x=[1, 2, 3, 40], battery=([12, 11.5, nan, 11.4], "V"))
         ({"below": "11500 mV"}, [0, 0, -1, 1]),
         ({"above": "11.4 V"}, [1, 1, -1, 0]),
         ({"below": 11.5, "above": 11.9}, [1, 0, -1, 1]),
-        ({}, [1, 1, -1, 1]),
     ],
 )
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 def test_limits(limits, expected, dtype):
     flagged = DS.astype(dtype).neon.flag_when("x", "power", "battery", **limits)
     assert_array_equal(flagged.x_qf_power, expected)
+
+
+def test_a_few_kelvin_are_a_difference():
+    assert_array_equal(
+        DS.neon.flag_when("x", "t", abs(DS.x - 1), above="1.5 K").x_qf_t, [0, 0, 1, 1]
+    )
+    assert_array_equal(DS.neon.flag_when("x", "t", "x", above="277 K").x_qf_t, [0, 0, 0, 1])
+
+
+def test_a_measurement_without_a_limit():
+    with pytest.warns(xneon.XneonWarning, match="every value but 0 fails"):
+        assert_array_equal(DS.neon.flag_when("x", "t", "battery").x_qf_t, [1, 1, -1, 1])
 
 
 def test_a_condition_and_campbells_true():
@@ -127,6 +138,7 @@ def test_a_list_that_lacks_a_newer_test_is_not_obeyed_in_silence():
         ({"effect": "drop"}, "effect='drop' is not known"),
         ({"test": "low battery"}, "cannot name a test"),
         ({"test": "range", "effect": "inform"}, "has a test 'range' already"),
+        ({"source": DS.x > 2, "above": 2}, "is true or false already"),
         ({"source": "batery"}, "Did you mean 'battery'"),
     ],
 )

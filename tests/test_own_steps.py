@@ -1,5 +1,6 @@
 """Users' steps: in a notebook, in a package, and on workers."""
 
+import importlib
 import os
 import subprocess
 import sys
@@ -95,6 +96,17 @@ def test_a_change_to_its_code_makes_outputs_out_of_date(run, old, new, redone):
     run()
     notebook(CELL.replace(old, new))
     assert len(run().written) == redone
+
+
+@pytest.mark.parametrize("line", ["import mine; one = mine.one", "from mine import one"])
+def test_a_helper_that_is_imported_inside_the_step_is_watched(run, tmp_path, monkeypatch, line):
+    monkeypatch.syspath_prepend(tmp_path)
+    notebook(CELL.replace("    return ds.", f"    {line}\n    factor = one()\n    return ds."))
+    for value, reason in ((1, "it is new"), (1.25, "the code of a step changed")):
+        (tmp_path / "mine.py").write_text(f"def one():\n    return {value}")
+        importlib.invalidate_caches()
+        assert set(run().reasons.values()) == {reason}
+        del sys.modules["mine"]
 
 
 def test_outputs_stay_current_in_another_process(run, tmp_path):

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import dis
 import functools
 import hashlib
+import importlib
 import json
 import sys
 import types
@@ -81,13 +83,26 @@ class _Reader:
             with contextlib.suppress(ValueError):  # not yet assigned
                 used.append(cell.cell_contents)
         if self._is_users(function.__module__):
-            names = _names_in(function.__code__)
-            used += [function.__code__, self._named(function.__globals__, names, set())]
+            names = [name for code in _codes_in(function.__code__) for name in code.co_names]
+            scope = function.__globals__ | self._imported(function)
+            used += [function.__code__, self._named(scope, names, set())]
             found = self.plain(used)
         else:
             found = [function.__module__, function.__qualname__]
             found += [self.plain(x) for x in used if isinstance(x, types.FunctionType)]
         self._home = None if outermost else self._home
+        return found
+
+    def _imported(self, function: types.FunctionType) -> dict[str, types.ModuleType]:
+        """The user's own modules that it imports only when it runs."""
+        found, home = {}, function.__globals__.get("__package__")
+        for code in _codes_in(function.__code__):
+            steps = list(dis.get_instructions(code))
+            for level, step in zip(steps, steps[2:], strict=False):
+                if step.opname == "IMPORT_NAME":
+                    with contextlib.suppress(Exception):  # the step itself will say what is wrong
+                        module = importlib.import_module("." * level.argval + step.argval, home)
+                        found |= {step.argval: module} if self._is_users(module.__name__) else {}
         return found
 
     def _named(self, scope: Mapping[str, Any], names: list[str], opened: set[str]) -> dict:
@@ -110,6 +125,6 @@ class _Reader:
         )
 
 
-def _names_in(code: types.CodeType) -> list[str]:
+def _codes_in(code: types.CodeType) -> list[types.CodeType]:
     inner = (x for x in code.co_consts if isinstance(x, types.CodeType))
-    return [*code.co_names, *(name for each in inner for name in _names_in(each))]
+    return [code, *(x for each in inner for x in _codes_in(each))]

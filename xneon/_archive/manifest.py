@@ -20,6 +20,7 @@ _NAME = "xneon-manifest.json"
 _CHANGES = {
     "inputs": "its inputs changed",
     "recipe": "the recipe changed",
+    "code": "the code of a step changed",
     "calibration": "a calibration changed",
     "thresholds": "thresholds changed",
     "version": "xneon's version changed",
@@ -94,7 +95,7 @@ class Manifest:
         if changes := [
             text
             for cause, text in _CHANGES.items()
-            if record["fingerprint"].get(cause) != task.fingerprint[cause]
+            if record["fingerprint"].get(cause, task.fingerprint[cause]) != task.fingerprint[cause]
         ]:
             return " and ".join(changes)
         for name, known in record["files"].items():

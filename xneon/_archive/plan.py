@@ -19,7 +19,7 @@ from .._io.combine import combine
 from .._io.options import Options
 from .._io.paths import safe_name
 from .._recipe import Recipe
-from .._recipe.calls import Call, default_grid, giving, reach_of
+from .._recipe.calls import Call, Portable, default_grid, giving, reach_of
 from .._recipe.running import Job, check_interval
 from .._science.uvh import FLIGHT_BREAK
 from .._steps.declaration import Flight, Switch
@@ -70,6 +70,12 @@ def tasks(
                 job.output.model_dump(),
                 portal and job.portal.model_dump(),
                 _settings(job),
+            ],
+            "code": [
+                each.digest
+                for call in job.calls
+                for each in (call.portable, *call.arguments.values())
+                if isinstance(each, Portable) and each.is_users
             ],
             "calibration": _in_force(job, Calibration, reach),
             "thresholds": _in_force(job, Thresholds, reach),
@@ -235,7 +241,7 @@ def _changes(
 def _settings(job: Job) -> list[Any]:
     """The steps and their arguments, but for the dated ones."""
     return [
-        (call.portable.name, call.portable.digest, key, getattr(value, "digest", value))
+        (call.portable.name, key, value.name if isinstance(value, Portable) else value)
         for call in job.calls
         for key, value in [("", None), *call.arguments.items()]
         if not _is_dated(call, value, Calibration | Thresholds)

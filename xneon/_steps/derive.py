@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -11,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from .. import _units
-from .._errors import XneonError, listing
+from .._errors import XneonError, listing, warn
 from .._model import derived
 from .._parameters import describe, one_or_more
 from .._science.slopes import by_differences
@@ -33,6 +34,8 @@ def derive(
     if not isinstance(units, str) or not units.strip():
         raise XneonError(f"units={units!r} of {name!r} is not allowed. Give text; '1' for none.")
     names = one_or_more(list(inputs) if isinstance(inputs, Mapping) else inputs, str, "inputs")
+    bare = function.function if isinstance(function, Step) else function
+    names = _in_order(names, bare)
     wanted = inputs if isinstance(inputs, Mapping) else dict.fromkeys(names)
     sources = {re.sub(r"\W", "_", each): (each, wanted[each]) for each in names}
     if len(sources) < len(names):
@@ -40,9 +43,17 @@ def derive(
     attrs = {"long_name": str(name).replace("_", " "), "units": _units.canonical(units)}
     if attrs["units"] == "K":  # the function may have taken one temperature from another
         attrs["units_metadata"] = f"temperature: {'difference' if 'delta' in units else 'unknown'}"
-    bare = function.function if isinstance(function, Step) else function
     equation = partial(_equation, partial(_call, bare, name, attrs["units"]), name)
     return derived.create(ds, name, equation, sources, attrs, repr(name))
+
+
+def _in_order(names: list[str], function: Callable[..., Any]) -> list[str]:
+    """As they are listed, unless the function's own parameters have just these names."""
+    try:
+        own = list(inspect.signature(function).parameters)[: len(names)]
+    except (ValueError, TypeError):  # as for some of numpy's
+        return names
+    return own if sorted(own) == sorted(names) else names
 
 
 def _equation(
@@ -59,6 +70,13 @@ def _equation(
                 f"The function of {name!r} gives a sample a value that depends on other samples, "
                 "so chunks and files would change it. derive takes functions of single samples; "
                 "write this one as a step, with @xneon.step(reach=...)."
+            )
+    if errors and not any(np.any(np.abs(x) > 0) for x in slopes if x is not None):
+        moved = call(*(x if u is None else x + u for x, u in zip(inputs, errors, strict=True)))
+        if np.any(np.abs(moved - value) > 0):
+            warn(
+                f"The function of {name!r} moves in steps, as rounding does, so its slope is 0 "
+                "and so is its uncertainty. Derive the smooth quantity, and round that later."
             )
     return [value, *slopes]
 

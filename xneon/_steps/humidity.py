@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Literal
@@ -9,6 +10,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from .. import _units
 from .._choices import Formula, Phase, Quantity, Sensitivity
 from .._errors import XneonError, check_choice
 from .._model import ancillary, derived, lookup
@@ -61,8 +63,18 @@ def humidity(
     inputs = dict(_air(temperature, relative_humidity))
     if needs_pressure:
         if pressure is None:
-            raise XneonError(f"The {quantity} needs the air's pressure. Name it with pressure=.")
-        inputs["pressure"] = (pressure, "hPa")
+            raise XneonError(
+                f"The {quantity} needs the air's pressure. Name it with pressure=, "
+                "or give a constant such as '980 hPa'."
+            )
+        if (
+            isinstance(pressure, str)
+            and pressure not in ds
+            and re.match(r"[\d.]+ *[^\d.]", pressure)
+        ):
+            function = partial(function, pressure=_units.magnitude(pressure, "hPa", "pressure"))
+        else:
+            inputs["pressure"] = (pressure, "hPa")
     attrs = {"standard_name": standard_name, "long_name": quantity.replace("_", " ")}
     name, equation = quantity if name is None else name, partial(by_differences, function)
     return derived.create(ds, name, equation, inputs, attrs | {"units": units}, quantity)

@@ -76,6 +76,8 @@ def _load_plugins() -> dict[metadata.EntryPoint, Exception]:
         try:
             if callable(found := point.load()) and not isinstance(found, Step):
                 raise XneonError(f"{point.attr} lacks @xneon.step")
+            if isinstance(found, Step):  # whose entry point may give it another name
+                _USERS.setdefault(point.name, found)
         except Exception as error:  # a plugin's own code may raise anything
             broken[point] = error
     return broken

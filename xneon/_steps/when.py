@@ -11,7 +11,7 @@ import xarray as xr
 from .. import _units
 from .._choices import Effect, Source
 from .._engine.series import each_sample
-from .._errors import XneonError, check_choice
+from .._errors import XneonError, check_choice, warn
 from .._model import align, ancillary, flags, lookup
 from .._parameters import Parameter, check_number, describe
 from .._science import sensors as science
@@ -40,6 +40,7 @@ def flag_when(
             f"Every value is below {describe(below)} or above {describe(above)}. Swap the limits; "
             "to fail between them, give a DataArray that is true there, and no limit."
         )
+    _check_limits(array, low is not None or high is not None)
     (outcome,) = each_sample(_judge, [array.variable], [np.int8], {"low": low, "high": high})
     judged = xr.DataArray(outcome, {d: array[d] for d in array.dims if d in array.indexes})
     flag = align.onto(judged, target, fill=-1, worst=True)
@@ -55,10 +56,22 @@ def _check_name(ds: xr.Dataset, var: str, test: str, effect: str) -> None:
             "and underscores, such as 'low_battery'."
         )
     earlier = flags.of(ds, var).get(test)
-    if earlier is not None and not flags.effects(earlier) <= set(_EFFECTS[effect].split()):
+    if earlier is not None and flags.effects(earlier) != set(_EFFECTS[effect].split()) - {"none"}:
         raise XneonError(
-            f"{var!r} has a test {test!r} already, which does more than effect={effect!r}. "
+            f"{var!r} has a test {test!r} already, whose effect is not {effect!r}. "
             f"Choose another name, or drop {var}_qf_{test} first."
+        )
+
+
+def _check_limits(array: xr.DataArray, has_limit: bool) -> None:
+    name = repr(array.name or "source")
+    if has_limit and array.dtype.kind == "b":
+        raise XneonError(f"{name} is true or false already. Leave below= and above= out.")
+    measured = array.dtype.kind == "f" and lookup.has_units(array) and lookup.units_of(array) != "1"
+    if measured and not has_limit and _units.parses(lookup.units_of(array)):
+        warn(
+            f"{name} is in {array.attrs['units']!r}, and without a limit every value but 0 fails. "
+            "Give below= or above=; if that is what you mean, give below=0 and above=0."
         )
 
 
@@ -69,6 +82,8 @@ def _limit(ds: xr.Dataset, array: xr.DataArray, name: str, limit: Parameter | No
     given = _units.split_quantity(limit, name)[1]
     units = lookup.units_of(array, given) if given else "1"
     difference = array.attrs.get("units_metadata") == "temperature: difference"
+    if given and _units.canonical(given) == "K":  # nothing at a station is as cold as 100 K
+        difference |= bool(np.all(np.abs(_units.magnitude(limit, "K", name)) < 100))
     label = f"{name}, the limit on {array.name or 'source'!r},"
     return lookup.setting(ds, limit, units, label, difference=difference)
 
