@@ -1,6 +1,7 @@
 """Settings and fixtures for the tests and the docstring examples."""
 
 import os
+import sys
 from pathlib import Path
 
 import matplotlib
@@ -28,3 +29,14 @@ def data():
     if not folder.is_dir():
         pytest.skip("no reference data: set XNEON_REFERENCE_DATA to their folder")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def _example_in_a_folder_of_its_own(request):
+    """Docstring examples write to relative paths, and leave their figures open."""
+    is_example = isinstance(request.node, pytest.DoctestItem)
+    if is_example:
+        request.getfixturevalue("monkeypatch").chdir(request.getfixturevalue("tmp_path"))
+    yield
+    if is_example and (pyplot := sys.modules.get("matplotlib.pyplot")):
+        pyplot.close("all")

@@ -67,6 +67,19 @@ def open_l0(
         out, it is ``sensor_error``, and only files with such a row have it.
     merge_sensors
         Let files of different sensors form one series, as when one replaced the other.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import xneon
+    >>> _ = Path("logger.csv").write_text(
+    ...     '''time,T (degC)
+    ... 2024-06-01 12:00:00,20.5
+    ... 2024-06-01 12:00:01,-9999'''
+    ... )
+    >>> ds = xneon.open_l0("logger.csv", missing_values=-9999, timezone="-07:00")
+    >>> ds["T"].values.tolist(), ds["T"].units, str(ds.indexes["time"][0])
+    ([20.5, nan], 'degC', '2024-06-01 19:00:00')
     """
     from ._io.l0 import open_files
     from ._io.options import Options
@@ -95,7 +108,23 @@ def open_portal(paths: Paths, *, window: Literal["1min", "30min"] | None = None)
     """Open NEON's published CSV tables of one product and position as an L1 Dataset.
 
     The variables have the names that the shipped recipes give, so that two Datasets can be
-    subtracted. `window` picks the 1- or 30-minute tables from a folder that has both.
+    subtracted. Of several tables for a month, the newest is read, and expanded before basic.
+
+    Parameters
+    ----------
+    paths
+        A file, a folder, a glob, or a list of them, with tables of DP1.00003, DP1.00098, DP1.20271
+        or DP1.20046.
+    window
+        "1min" or "30min" picks those tables from a folder that has both.
+
+    Examples
+    --------
+    >>> import xneon
+    >>> ours = xneon.simulate("humidity", days=0.1).neon.process("humidity")["30min"]
+    >>> table = ours.neon.to_portal("tables", site="HARV")[0]
+    >>> xneon.open_portal(table).temperature_mean.values[:3].round(1).tolist()
+    [16.6, 16.1, 15.7]
     """
     from ._io.neon.portal_in import open_portal
 
@@ -118,7 +147,8 @@ def reprocess(
     """Turn an archive of L0 files into L1 files, one for each stream, period and output.
 
     Periods whose outputs are current are skipped. A file or period that fails does not stop the
-    others: it is in the result's ``failed``, and there is one warning.
+    others: it is in the result's ``failed``, and there is one warning. The result is a `Summary`,
+    which also lists the files that were ``written``, ``skipped`` or ``planned``.
 
     Parameters
     ----------
@@ -130,11 +160,22 @@ def reprocess(
         Your own ``distributed.Client``, or the size of a local cluster to start. With neither,
         the work is done in this process.
     start, end
-        Only the periods that overlap [start, end) are processed, each in full.
+        Only the periods that overlap [start, end) are processed, each in full. A time without a
+        zone is UTC.
     force, dry_run
         Redo what is current; or only say what would be done.
     portal
         Also write NEON's CSV tables.
+
+    Examples
+    --------
+    >>> import xneon
+    >>> l0 = xneon.simulate("buoy", days=0.1).neon.to_netcdf("l0.nc")
+    >>> summary = xneon.reprocess("buoy", l0, "l1")
+    >>> sorted(path.name for path in summary.written)
+    ['SIMU_buoy_2024-06_1min.nc', 'SIMU_buoy_2024-06_30min.nc']
+    >>> xneon.reprocess("buoy", l0, "l1")
+    <Summary: 0 written, 2 skipped, 0 failed>
     """
     from ._archive import reprocess
     from ._errors import warn
@@ -160,14 +201,31 @@ def simulate(
     """Simulated L0 with believable weather, noise, clock jitter and known faults.
 
     The variables named ``true_*`` hold what the sensors were exposed to, and the attribute
-    ``faults`` lists what was done to them. "uvh" gives a flight on each day, and "conformity" the
-    readings of one calibration.
+    ``faults`` lists what was done to them.
+
+    Parameters
+    ----------
+    product
+        "traats", "humidity" and "buoy" give the inputs of the shipped recipes of those names.
+        "uvh" gives a flight on each day, and "conformity" the readings of one calibration, which
+        depend on `seed` alone.
+    days
+        The length of the record, in days. It may be a fraction, but a flight is always whole.
+    start
+        The first day: a midnight in UTC, from 1970 on.
+    seed
+        The random seed. With the same seed, a day is the same whatever days surround it.
+    faults
+        Whether to add faults, such as spikes, a stuck probe and an outage.
 
     Examples
     --------
     >>> import xneon
-    >>> sorted(xneon.simulate("buoy").data_vars)[:3]
+    >>> ds = xneon.simulate("buoy", faults=False)
+    >>> sorted(ds.data_vars)[:3]
     ['dew_point', 'error_state', 'relative_humidity']
+    >>> round(float((ds.temperature - ds.true_temperature).mean()), 2)  # the probe's bias, in K
+    0.04
     """
     from ._io.combine import combine
     from ._simulate import simulate

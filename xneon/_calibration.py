@@ -85,12 +85,37 @@ class Calibration:
     ) -> Calibration:
         """Read a certificate of NEON's calibration laboratory (CVAL).
 
-        A platinum thermometer's certificate gives its polynomial in ohms. Any other gives
-        uncertainties alone, because probes such as the HMP155 apply their coefficients
-        themselves; name the `input_units` of its polynomial to get that too.
+        Gives its `Calibration`, with its dates and its number (NEON.DOC.000654, §2.4). A platinum
+        thermometer's certificate gives its polynomial in ohms. Any other gives uncertainties
+        alone, because probes such as the HMP155 apply their coefficients themselves.
 
-        `fdas` is the JSON file of the field acquisition system's uncertainties. Without it,
-        they are zero, although for a platinum thermometer they are the larger part.
+        Parameters
+        ----------
+        path
+            The certificate's XML file, of one stream.
+        fdas
+            The JSON file of the field acquisition system's uncertainties, for a polynomial in
+            ohms. Without it, they are zero, although for a platinum thermometer they are the
+            larger part.
+        input_units
+            The units that the polynomial takes. Name them to get the polynomial of any other
+            sensor too.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import xneon
+        >>> _ = Path("probe.xml").write_text('''<CalVal>
+        ...   <ValidTimeRange><StartTime>2024-01-01T00:00:00Z</StartTime></ValidTimeRange>
+        ...   <StreamCalVal>
+        ...     <CertificateNumber>1234</CertificateNumber>
+        ...     <Uncertainty units="percent"><Name>U_CVALA1</Name><Value>1.1</Value></Uncertainty>
+        ...     <Uncertainty units="percent"><Name>U_CVALA3</Name><Value>0.9</Value></Uncertainty>
+        ...   </StreamCalVal>
+        ... </CalVal>''')
+        >>> probe = xneon.Calibration.from_xml("probe.xml")
+        >>> probe.certificate, probe.u_a1, probe.u_a3, probe.units
+        (1234, 1.1, 0.9, '%')
         """
         return cls._reader(path, fdas, input_units)
 

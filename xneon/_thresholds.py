@@ -105,9 +105,37 @@ class Thresholds:
         """Read the limits for `term` from one of NEON's threshold files (JSON or CSV).
 
         For each limit the finest match wins: the sensor's `location`, then the `site`, then
-        ``REALM``; seasonal before annual. A file of a single site needs no `site`. `context`
-        picks between limits that differ in nothing else. Limits that change with the date or
-        the season come as a dated list, which `flag` takes as it is.
+        ``REALM``; seasonal before annual. Gives one `Thresholds`, with the class's defaults for
+        what the file lacks. Limits that change with the date or the season come as a dated list,
+        which `flag` takes as it is.
+
+        Parameters
+        ----------
+        path
+            The file. Its unit column is ignored, as it says ohm for limits in °C.
+        term
+            NEON's name for the quantity. The limits of "relativeHumidity" are in %, and those of
+            "temperature", "temp", "dewPoint" and "PRTResistance" in °C. Those of any other are in
+            the units of the variable that they test.
+        site
+            Such as "HARV". A file of a single site needs none.
+        location
+            The sensor's named location, as the file has it.
+        context
+            Picks between limits that differ in nothing else.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> import xneon
+        >>> _ = Path("limits.csv").write_text(
+        ...     '''Term Name,Named Location Name,Range Threshold Hard Min,Range Threshold Hard Max
+        ... temperature,REALM,-80,56.7
+        ... temperature,HARV,-40,'''
+        ... )
+        >>> limits = xneon.Thresholds.from_neon("limits.csv", "temperature", "HARV")
+        >>> limits.range, limits.units
+        ((-40.0, 56.7), 'degC')
         """
         return cls._reader(path, term, site, location, context)
 

@@ -29,34 +29,91 @@ class Products(Methods):
     ) -> xr.Dataset:
         """Make L1: statistics, uncertainty and quality metrics of windows [start, end).
 
+        Gives a new Dataset along the windows' starts. Each variable ``v`` has ``v_mean``,
+        ``v_minimum``, ``v_maximum``, ``v_variance``, ``v_count``, ``v_standard_error`` and
+        ``v_expanded_uncertainty`` (k = 2; NEON.DOC.000654, Eq. 4, 5, 16 and 22-24). Its quality
+        metrics ``v_qm_*`` are per cent of the window's slots: alpha of those that failed a test,
+        and beta of those that a test could not evaluate. They decide ``v_qf_final`` (Table 5-1).
+
         Parameters
         ----------
+        window
+            The length of a window: text such as "30min", a timedelta, or a number of seconds.
         variables
             Left out, those that went through `flag`, or every measured one if none did.
         origin
             Windows are aligned to the UTC "clock", to the "first_minute" of the data, or to a time.
         exclude
             The tests whose failures stay out of the statistics; or such a list for each variable.
-            Left out, those whose flags say so.
+            Left out, those whose flags say so: ``range``, ``step``, ``persistence``, ``flow``,
+            ``heater``, ``review``, and those of `flag_when` with ``effect="exclude"``. Whatever is
+            excluded also counts in alpha, unless `ignore` names it.
         ignore
-            The tests that feed neither alpha nor beta. Left out, ``sensor_error`` after
-            ``regularize(keep="all")``, because buoys send no status, and otherwise none.
+            The tests that feed neither alpha nor beta; or such a list for each variable. Left out,
+            ``sensor_error`` after ``regularize(keep="all")``, because buoys send no status, and
+            otherwise none.
         weights, limit
             A window's final flag fails if the weighted sum of alpha and beta reaches `limit` %.
+
+        Examples
+        --------
+        >>> import xarray as xr
+        >>> import xneon
+        >>> ds = xr.Dataset(coords={"time": xr.date_range("2024-06-01", periods=6, freq="20s")})
+        >>> ds["t"] = "time", [20.0, 20.1, 20.2, 20.3, 85.0, 20.5], {"units": "degC"}
+        >>> ds = ds.neon.flag("t", xneon.Thresholds(range=(-80, 56.7), spike_window=None))
+        >>> l1 = ds.neon.aggregate("1min")
+        >>> l1.t_mean.values.round(2).tolist(), l1.t_count.values.tolist()
+        ([20.1, 20.4], [3, 2])
+        >>> l1.t_qm_alpha.values.round(1).tolist(), l1.t_qf_final.values.tolist()
+        ([0.0, 33.3], [0, 1])
         """
 
     @step_method
     def budget(self, var: str) -> xr.Dataset:
         """The uncertainty budget of each sample (L0) or window (L1).
 
-        It has each source's ``contribution`` and ``share``, the ``combined_uncertainty``, and the
-        ``expanded_uncertainty`` (k = 2).
+        It is a new Dataset with each source's ``contribution`` and ``share`` (per cent of the
+        variance) along ``source``, the ``combined_uncertainty``, and the ``expanded_uncertainty``
+        (k = 2), as in Tables 6-1 and 6-2 of NEON.DOC.000654.
+
+        Parameters
+        ----------
+        var
+            A variable with uncertainties; at L1, such as "t" for ``t_mean``. The budget is in
+            their units, which for a temperature are K.
+
+        Examples
+        --------
+        >>> import xarray as xr
+        >>> import xneon
+        >>> ds = xr.Dataset({"t": ((), 20.0, {"units": "degC"}), "rh": ((), 50.0, {"units": "%"})})
+        >>> ds = ds.neon.assign_uncertainty("t", xneon.Calibration(u_a1=0.095))
+        >>> ds = ds.neon.assign_uncertainty("rh", xneon.Calibration(u_a1=1.1))
+        >>> budget = ds.neon.dew_point("t", "rh").neon.budget("dew_point")
+        >>> budget.share.round(1).to_series().to_dict()
+        {'temperature': 6.7, 'relative_humidity': 93.3}
         """
 
     def process(self, recipe: str | os.PathLike[str] | Mapping[str, Any]) -> dict[str, xr.Dataset]:
         """Run a recipe, and give its outputs by name, such as "1min" and "30min".
 
-        `recipe` is a TOML file, the name of a shipped one, or the same content as a dict.
+        The one output of a recipe without `aggregate` is named "samples".
+
+        Parameters
+        ----------
+        recipe
+            A TOML file, the name of a shipped one ("traats", "humidity", "buoy" or "uvh"), or the
+            same content as a dict. The calibrations of the shipped ones are stand-ins.
+
+        Examples
+        --------
+        >>> import xneon
+        >>> outputs = xneon.simulate("humidity", days=0.1).neon.process("humidity")
+        >>> list(outputs)
+        ['1min', '30min']
+        >>> outputs["30min"].temperature_mean.values[:3].round(1).tolist()
+        [16.6, 16.1, 15.7]
         """
         from .._recipe import process
 
@@ -65,9 +122,26 @@ class Products(Methods):
     def to_netcdf(
         self, path: str | os.PathLike[str], *, layout: Literal["cf", "raf"] = "cf"
     ) -> Path:
-        """Write a CF-1.11 file, or one in the layout of NCAR's Research Aviation Facility.
+        """Write a NetCDF file, and give its path.
 
         The file appears whole or not at all, and never takes the place of an input.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        layout
+            "cf" for CF-1.11, or "raf" for the layout of NCAR's Research Aviation Facility.
+
+        Examples
+        --------
+        >>> import xarray as xr
+        >>> import xneon
+        >>> ds = xr.Dataset(coords={"time": xr.date_range("2024-06-01", periods=4, freq="30s")})
+        >>> ds["t"] = "time", [20.0, 21.0, 22.0, 23.0], {"units": "degC"}
+        >>> path = ds.neon.aggregate("1min").neon.to_netcdf("l1.nc")
+        >>> xr.load_dataset(path).t_mean.values.tolist()
+        [20.5, 22.5]
         """
         from .._io.netcdf.netcdf_out import to_netcdf
 
@@ -88,22 +162,37 @@ class Products(Methods):
     ) -> list[Path]:
         """Write 1- or 30-minute L1 as NEON's monthly CSV tables, and give their paths.
 
+        Each table is followed by its variables file. Values are converted to NEON's °C and %.
         Whatever is left out comes from the attributes that `open_portal` or a recipe has set.
 
         Parameters
         ----------
+        directory
+            The folder to write to. It gets a folder for each package, with one for each month.
         product
             "DP1.00003", "DP1.00098", "DP1.20271" or "DP1.20046".
         site, domain, position
             Such as "HARV", "D01" and "000.060". NEON's own sites need no domain.
         package
-            Left out, both, if the Dataset has quality metrics, and otherwise "basic".
+            "basic" or "expanded". Left out, both, if the Dataset has quality metrics, and
+            otherwise "basic".
         variables
             Your name for each of NEON's, such as ``{"RH": "rh"}``, where it is not the usual one.
         published
-            The time in the file names. Left out, now.
+            The time in the file names, in UTC. Left out, that of the tables that `open_portal`
+            read, or else now.
         qaqc_report
             Add the ``QAQCRpt`` columns to expanded 1-minute tables.
+
+        Examples
+        --------
+        >>> import xneon
+        >>> l1 = xneon.simulate("humidity", days=0.1).neon.process("humidity")["30min"]
+        >>> paths = l1.neon.to_portal(
+        ...     "tables", site="HARV", position="000.060", package="basic", published="2024-07-01"
+        ... )
+        >>> paths[0].name
+        'NEON.D01.HARV.DP1.00098.001.000.060.030.RH_30min.2024-06.basic.20240701T000000Z.csv'
         """
         from .._io.neon.portal_out import to_portal
 
