@@ -14,5 +14,3 @@ def client():
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
-
-

@@ -95,7 +95,7 @@ class _Reader:
 
     def _imported(self, function: types.FunctionType) -> dict[str, types.ModuleType]:
         """The user's own modules that it imports only when it runs."""
-        found, home = {}, function.__globals__.get("__package__")
+        found, home = dict[str, types.ModuleType](), function.__globals__.get("__package__")
         for code in _codes_in(function.__code__):
             steps = list(dis.get_instructions(code))
             for level, step in zip(steps, steps[2:], strict=False):
