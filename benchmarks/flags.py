@@ -6,6 +6,8 @@ import measure  # isort: skip
 
 import bottleneck
 import numpy as np
+import pandas as pd
+import saqc
 import xarray as xr
 from ioos_qc import qartod
 
@@ -48,6 +50,14 @@ def ioos_qc(values):
     qartod.flat_line_test(values, TIMES[: values.size], 3600, 3600, 0.01)
 
 
+def saqc_tests(values):
+    qc = saqc.SaQC(pd.DataFrame({"x": values}, TIMES[: values.size]))
+    qc = qc.flagMissing("x").flagRange("x", -80, 56.7)
+    qc = qc.flagGeneric("x", func=lambda x: x.diff().abs() > 0.5)
+    qc = qc.flagConstants("x", thresh=0.01, window="1h")
+    qc.flagZScore("x", method="modified", window=1801, thresh=7)
+
+
 if __name__ == "__main__":
     if not measure.REFERENCE.is_dir():
         sys.exit("This benchmark needs NEON's ARIK days: set XNEON_REFERENCE_DATA.")
@@ -55,8 +65,10 @@ if __name__ == "__main__":
     damaged = xneon.open_l0(measure.REFERENCE / "neon/hmp155_ARIK_damaged.nc")
     for name in ("relativeHumidity", "dewPoint", "temperature"):
         compare(f"ARIK damaged {name} / move_median", damaged[name].values, 2)
-        series, ours = compare(f"ARIK {name} / move_median", real[name].values, 1)
+        series, ours = compare(f"ARIK {name} / move_median", real[name].values, 0.4)
     for name, values in awkward():
         compare(f"{name} / move_median", values, 15)
     (theirs,) = measure.seconds(lambda: ioos_qc(series[:IOOS_SIZE]), repeats=2)
     measure.show("ioos_qc's four like tests / flag, per sample", theirs * SIZE / IOOS_SIZE, ours)
+    (theirs,) = measure.seconds(lambda: saqc_tests(series), repeats=2)
+    measure.show("SaQC's five like tests / flag", theirs, ours)

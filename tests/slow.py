@@ -44,7 +44,7 @@ def persistence(values, times, interval, change, duration):
             outage = b > a and times[known[b]] - times[known[b - 1]] - interval >= duration
             if outage or max(stretch) - min(stretch) >= change:
                 break
-            if times[known[b]] - times[known[a]] + interval >= duration:
+            if b > a and times[known[b]] - times[known[a]] + interval >= duration:
                 for i in known[a : b + 1]:
                     flags[i] = 1
     return flags

@@ -8,6 +8,7 @@ import warnings
 
 import dask
 import numpy as np
+import pytest
 import xarray as xr
 
 import xneon
@@ -19,6 +20,10 @@ TESTS = ("null", "gap", "range", "step", "persistence", "spike")
 PRT = xneon.Calibration(
     [-242.960508558884299, 2.316837254350991, 0.001146102807026],
     *("ohm", "degC", 0.0143, 0.0141, 0.000196, 0.000195, 0.0067),
+)
+# For tests whose series are tiny on purpose.
+TOO_SHORT = pytest.mark.filterwarnings(
+    "ignore:.*(spike test is not evaluated|persistence_time):xneon.XneonWarning"
 )
 XNEON = [sys.executable, "-m", "xneon"]
 

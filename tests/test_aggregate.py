@@ -5,9 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
-from support import at, series
+from support import TOO_SHORT, at, series
 
 import xneon
+
+pytestmark = TOO_SHORT
 
 TESTS = [
     *("null", "gap", "range", "step", "persistence", "spike", "flow", "heater"),

@@ -7,7 +7,18 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
-from support import assert_cf, assert_same, cli, joined, quietly, recipe, save_days, series, step
+from support import (
+    TOO_SHORT,
+    assert_cf,
+    assert_same,
+    cli,
+    joined,
+    quietly,
+    recipe,
+    save_days,
+    series,
+    step,
+)
 
 import xneon
 from xneon._archive import task
@@ -165,6 +176,7 @@ def test_only_what_changed_is_redone(archive, tmp_path):
     assert archive(small_recipe(dated, output={"attributes": {"title": "new"}})) == [1, 2, 3]
 
 
+@TOO_SHORT
 def test_a_changed_threshold_file_is_noticed(archive, tmp_path):
     content = small_recipe()
     step(content, "flag")["thresholds"] = {

@@ -47,6 +47,7 @@ SPECIAL = {
     "stack_sensors": {"variables": {"both": "level_*"}},
     "correct_uvh": {"calibration": None},
     "aggregate": {"limit": 20},
+    "select": {"variables": ["t_[12]", "sun"]},
 }
 BEFORE = [
     {"step": "regularize", "interval": "20s"},

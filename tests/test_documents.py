@@ -5,10 +5,12 @@ import json
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from support import PRT, series
+from support import PRT, TOO_SHORT, series
 
 import xneon
 from xneon import Calibration, Thresholds
+
+pytestmark = TOO_SHORT
 
 CERTIFICATE = """<?xml version="1.0" encoding="UTF-8"?>
 <CalVal><StreamCalVal>

@@ -6,7 +6,7 @@ import slow
 from metpy.units import units
 from numpy import nan
 from numpy.testing import assert_allclose
-from support import series
+from support import TOO_SHORT, series
 
 import xneon
 from xneon import Calibration
@@ -191,6 +191,7 @@ def test_a_real_radiosonde(data):
     assert abs(ds.dew_point - ds.dp).where((ds.dp > -40) & (ds.rh > 5)).max() < 0.1
 
 
+@TOO_SHORT
 def test_a_real_tower_as_one_dataset_agrees_with_metpy(data):
     names = pd.read_csv(data / "other/talltowers_1hz.csv", nrows=0).columns[1:]
     ds = (

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
-from support import at, no_compute, series
+from support import TOO_SHORT, at, no_compute, series
 
 import xneon
 from xneon._io.netcdf import store
@@ -267,6 +267,7 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
 
 
 @pytest.mark.parametrize("layout", ["cf", "raf"])
+@TOO_SHORT
 def test_lazy_values_are_written_in_slabs(tmp_path, monkeypatch, layout):
     monkeypatch.setattr(store, "SLAB_BYTES", 1000)
     values = np.where(np.arange(301) % 7, np.arange(301), np.nan)

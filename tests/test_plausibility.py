@@ -6,10 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy import inf, nan
 from numpy.testing import assert_array_equal
-from support import TESTS, at, series
+from support import TESTS, TOO_SHORT, at, series
 
 import xneon
 from xneon import Thresholds
+
+pytestmark = TOO_SHORT
 
 ARIK = {"relativeHumidity": "%", "temperature": "degC", "dewPoint": "degC"}
 
@@ -112,6 +114,7 @@ def test_a_missing_or_short_series_is_no_error(values, spike, gap):
     assert set(flags(values, "gap")) == {gap}
 
 
+@pytest.mark.filterwarnings("ignore:flag replaces")
 def test_flagging_again_replaces_the_flags():
     once = series(x=[0, 9]).neon.flag("x", Thresholds(step=1))
     twice = once.neon.flag("x", Thresholds(range=(0, 1), spike_window=None))

@@ -7,10 +7,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import PRT, cli, series
+from support import PRT, TOO_SHORT, cli, series
 
 import xneon
 from xneon._cli.page import write_report
+
+pytestmark = TOO_SHORT
 
 HOSTILE = '<script>document.title="run"</script><img src=x onerror=alert(1)> $\\oops$'
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from support import assert_cf, series
+from support import TOO_SHORT, assert_cf, series
 
 import xneon
 
@@ -66,6 +66,7 @@ def test_our_tables_open_as_the_same_l1(outputs, tmp_path, name, product):
             assert back[each].attrs.get("units") == ours[each].attrs.get("units")
 
 
+@TOO_SHORT
 def test_empty_and_single_windows_in_kelvin_with_the_qaqc_report(tmp_path):
     ds = series([10, 130, 140], temperature=([273.1496, 274.15, 400], "K")).neon.regularize(
         "1min", keep="all"

@@ -15,6 +15,8 @@ from support import PRT, assert_cf, assert_same, at, no_compute, series
 import xneon
 from xneon import Calibration, Thresholds
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*readings were dropped")  # by design
+
 SIZE = 400
 
 

@@ -48,10 +48,13 @@ def test_flags_and_uncertainties_follow_the_sample_that_stands():
 def test_a_step_regularizes_with_one_warning():
     ds = series([0.3, 2.31, 6.29, 4.3, 4.4, 10.3, 12.3], x=range(7))
     with pytest.warns(xneon.XneonWarning, match="interval, 2s") as caught:
-        result = ds.neon.flag("x", xneon.Thresholds()).neon.aggregate("1min")
+        result = ds.neon.flag("x", xneon.Thresholds(spike_window=None)).neon.aggregate("1min")
     assert len(caught) == 1
     assert_same(
-        result, ds.neon.regularize("2s").neon.flag("x", xneon.Thresholds()).neon.aggregate("1min")
+        result,
+        ds.neon.regularize("2s")
+        .neon.flag("x", xneon.Thresholds(spike_window=None))
+        .neon.aggregate("1min"),
     )
 
 

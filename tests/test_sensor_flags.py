@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy import nan
 from numpy.testing import assert_array_equal
-from support import at, series
+from support import TOO_SHORT, at, series
 
 import xneon
 
@@ -105,6 +105,7 @@ def test_consistency_informs_and_removes_nothing():
     )
 
 
+@TOO_SHORT
 def test_inheritance_ranks_fail_over_not_evaluated_over_pass_in_any_order():
     limits = xneon.Thresholds(range=(0, 1))
     ds = (

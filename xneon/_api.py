@@ -36,6 +36,7 @@ def open_l0(
     decimal: Literal[".", ","] | None = None,
     status: str | None = None,
     merge_sensors: bool = False,
+    stamps: Literal["instant", "start", "middle", "end"] | None = None,
 ) -> xr.Dataset:
     """Open raw records (NetCDF, Parquet, CSV, TSV or TOA5) as one Dataset along ``time``, in UTC.
 
@@ -67,6 +68,10 @@ def open_l0(
         out, it is ``sensor_error``, and only files with such a row have it.
     merge_sensors
         Let files of different sensors form one series, as when one replaced the other.
+    stamps
+        Where each time lies in the interval that its record covers: at the "start", in the
+        "middle" or at the "end"; or "instant". The times stay, and ``time_bounds`` is added. Left
+        out, the file's own bounds, a TOA5 table's kinds of column, or its two times tell.
 
     Examples
     --------
@@ -99,6 +104,7 @@ def open_l0(
         decimal=decimal,
         status=status,
         merge_sensors=merge_sensors,
+        stamps=stamps,
         lazy=chunks is not None,
     )
     return open_files(paths, options, chunks)

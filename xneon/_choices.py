@@ -15,3 +15,4 @@ Quantity = Literal[
     "vapor_pressure_deficit", "absolute_humidity", "mixing_ratio", "specific_humidity"
 ]
 Sensitivity = Literal["exact", "atbd"]
+How = Literal["mean", "sum", "direction"]

@@ -51,18 +51,46 @@ def _nanoseconds(value: Any) -> int:
     if isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64):
         return round(float(value) * SECOND)
     if isinstance(value, str):
-        # pandas would take a bare number for nanoseconds, and is dropping these spellings.
-        if not re.search("[a-zA-Z:]", value) or "MS" in value:  # months, to resample()
-            raise ValueError(value)
-        spellings = {"d": "D", "H": "h", "S": "s", "T": "min"}
-        value = re.sub(r"(?<=[\d ])[dHST]$", lambda unit: spellings[unit[0]], value.strip())
+        return _spelt_out(value.strip())
     return int(pd.Timedelta(value).as_unit("ns").value)
+
+
+def _spelt_out(text: str) -> int:
+    """pandas alone would take "5" for nanoseconds, "0,5s" for 5 s, and "P1M" for a minute."""
+    number = r"(?:\d+\.?\d*|\.\d+)"
+    if iso := re.fullmatch(
+        r"P(?:(#)W)?(?:(#)D)?(?:T(?:(#)H)?(?:(#)M)?(?:(#)S)?)?".replace("#", number), text
+    ):
+        sizes = (7 * DAY, DAY, HOUR, MINUTE, SECOND)
+        return sum(round(float(n or 0) * size) for n, size in zip(iso.groups(), sizes, strict=True))
+    if not re.fullmatch(rf"\+?(?:{number} *[a-zA-Zµ]+,? *)*(?:\d+:\d\d:\d\d(?:\.\d+)?)?", text):
+        raise ValueError(text)
+    if re.search(r"[\d ](M|MS|ME)\b", text):  # months, to resample()
+        raise ValueError(text)
+    spellings = {"d": "D", "H": "h", "S": "s", "T": "min"}  # which pandas is dropping
+    text = re.sub(r"(?<=[\d ])[dHST](?![a-zA-Z])", lambda unit: spellings[unit[0]], text)
+    return int(pd.Timedelta(text).as_unit("ns").value)
+
+
+def is_duration(value: Any) -> bool:
+    """Whether `value` is a length of time by its form, and no count."""
+    if isinstance(value, str):
+        return bool(re.search("[a-df-zA-DF-Z:]", value))
+    if hasattr(value, "dims"):
+        return value.dtype.kind in "mOU" or value.attrs.get("units", "1") != "1"
+    return isinstance(value, datetime.timedelta | np.timedelta64) or not getattr(
+        value, "dimensionless", True
+    )
 
 
 def instant(value: Any, parameter: str) -> int:
     """Nanoseconds since 1970. A time without a zone is UTC; far dates such as 9999 are clipped."""
     try:
-        if isinstance(value, numbers.Real) or pd.isna(stamp := pd.Timestamp(value)):
+        # pandas takes "UTC-07:00" as POSIX does, for seven hours ahead.
+        plain = (
+            re.sub(r"(?i)(?:utc|gmt) *(?=[-+]\d)", "", value) if isinstance(value, str) else value
+        )
+        if isinstance(value, numbers.Real) or pd.isna(stamp := pd.Timestamp(plain)):
             raise ValueError(value)
         if isinstance(value, str) and not re.match(r"\s*\d{4}", value):
             raise ValueError(value)  # 01/02/2020 means different days to different people
@@ -92,6 +120,11 @@ def format_duration(length: int) -> str:
 
 def format_instant(time: int) -> str:
     return str(pd.Timestamp(int(time)).isoformat())
+
+
+def lead(interval: int, align: str = "floor") -> int:
+    """How long before a tick a time is already in its slot. Float times fall a hair short."""
+    return (interval // 2 if align == "nearest" else 0) + min(10_000, interval // 1000)
 
 
 def usual_interval(times: np.ndarray) -> int | None:
@@ -151,6 +184,10 @@ class Axis:
             return np.searchsorted(self.uneven, times)
         near = np.clip(times, self.start, self.start + self.size * self.interval)
         return -((self.start - near) // self.interval)
+
+    def later(self, by: int) -> Axis:
+        uneven = None if self.uneven is None else self.uneven + by
+        return Axis(self.dim, self.interval, self.start + by, self.size, uneven)
 
     def part(self, low: int, high: int) -> Axis:
         if self.uneven is None:

@@ -11,6 +11,7 @@ from types import FrameType
 
 _PACKAGE = str(Path(__file__).parent)
 _collected = contextvars.ContextVar[list[str] | None]("warnings", default=None)
+_said = contextvars.ContextVar[set[str] | None]("causes", default=None)
 
 
 class XneonError(ValueError):
@@ -47,10 +48,41 @@ def collecting() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
-def warn(message: str) -> None:
+class Note(str):
+    """A warning's text. Those of one `cause` differ only in their counts and times."""
+
+    cause = ""
+
+
+def distinct(messages: Iterable[str]) -> list[str]:
+    """The first of each cause."""
+    first: dict[str, str] = {}
+    for message in messages:
+        first.setdefault(getattr(message, "cause", message), message)
+    return list(first.values())
+
+
+@contextlib.contextmanager
+def once() -> Iterator[None]:
+    """Within the block, each cause is warned of once."""
+    token = _said.set(set()) if _said.get() is None else None
+    try:
+        yield
+    finally:
+        if token is not None:
+            _said.reset(token)
+
+
+def warn(message: str, cause: str | None = None) -> None:
     """Warn, pointing at the caller's own line."""
+    note = Note(message)
+    note.cause = cause or message
+    if (said := _said.get()) is not None:
+        if note.cause in said:
+            return
+        said.add(note.cause)
     if (messages := _collected.get()) is not None:
-        messages.append(message)
+        messages.append(note)
         return
     level = 1
     frame: FrameType | None = sys._getframe()

@@ -2,10 +2,23 @@
 
 from __future__ import annotations
 
+import fnmatch
 import re
+from collections.abc import Iterable
 from typing import Any
 
 
 def key(name: Any) -> str:
     """A name without its case, spaces and punctuation."""
     return re.sub(r"[^a-z0-9]", "", str(name).lower())
+
+
+def is_glob(name: object) -> bool:
+    return isinstance(name, str) and bool(re.search(r"[*?]|\[.+\]", name))
+
+
+def matches(name: str, patterns: Iterable[str]) -> bool:
+    """Whether `name` is one of `patterns`, or fits a glob among them in any letter case."""
+    return any(
+        name == x or (is_glob(x) and fnmatch.fnmatchcase(name.lower(), x.lower())) for x in patterns
+    )

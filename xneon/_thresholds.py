@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
+import xarray as xr
 
 from . import _clock, _limits, _units
 from ._clock import Duration, Instant
@@ -33,7 +34,8 @@ class Thresholds:
     gap
         This many missing samples in a row are a gap.
     spike_window
-        Samples in the window of the spike test; an even number gets one more.
+        The window of the spike test: a number of samples, or a duration such as "1h". An even
+        number of samples gets one more.
     spike_mad
         A spike lies further than this many scaled MADs from the window's median.
     spike_group
@@ -61,7 +63,7 @@ class Thresholds:
     persistence_change: Parameter | None = None
     persistence_time: Duration | None = "1h"
     gap: int | None = 4
-    spike_window: int | None = 1800
+    spike_window: int | Duration | None = 1800
     spike_mad: Parameter | None = 7
     spike_group: int | None = 4
     spike_missing: float = 0.1
@@ -78,7 +80,10 @@ class Thresholds:
 
     def __post_init__(self) -> None:
         for name, (minimum, maximum, whole) in _LIMITS.items():
-            if (value := getattr(self, name)) is not None or name in _REQUIRED:
+            value = getattr(self, name)
+            if name == "spike_window" and _clock.is_duration(value):
+                lengths(value, name)
+            elif value is not None or name in _REQUIRED:
                 check_number(name, value, minimum, maximum, whole)
         if self.persistence_time is not None and not hasattr(self.persistence_time, "dims"):
             _clock.duration(self.persistence_time, "persistence_time")
@@ -151,6 +156,16 @@ _LIMITS: dict[str, tuple[float, float, bool]] = {
     "spike_missing": (0, 1, False),
     "spike_stride": (1, _limits.WINDOW_SAMPLES, True),
 }
+
+
+def lengths(time: Any, name: str) -> Any:
+    """A duration, or a DataArray of them, in nanoseconds."""
+    if not isinstance(time, xr.DataArray):
+        return _clock.duration(time, name)
+    units = time.attrs.get("units") if time.dtype.kind in "iuf" else None
+    given = [f"{each} {units}" if units else each for each in time.values.ravel()]
+    found = [_clock.duration(each, name) for each in given]
+    return time.drop_attrs().copy(data=np.reshape(found, time.shape))
 
 
 def _pair(name: str, value: Sequence) -> tuple:

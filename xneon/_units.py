@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import re
 from typing import Any
 
@@ -31,7 +32,7 @@ _SPELLINGS = {
     "cm-3": "#/cm3",
     "degrees_north": "degreen degreenorth degreesn",
     "degrees_east": "degreee degreeeast degreese",
-    "degree": "deg degreet",
+    "degree": "deg degs degrees ° º degt degreet degreest degreetrue degreestrue",
     "Pa": "pascal",
     "kPa": "kilopascal",
 }
@@ -85,6 +86,17 @@ def parses(units: str) -> bool:
 
 def is_temperature(units: str) -> bool:
     return canonical(units) in _FAMILIES[0]
+
+
+def full_turn(units: str) -> float | None:
+    """How many of these units go round the circle; None if they are no angle."""
+    if canonical(units) in ("degree", "degrees_east"):
+        return 360.0
+    if not parses(units) or is_known(units):
+        return None
+    # To pint an angle is a pure number, as g/kg is; only its root unit tells.
+    size, root = _registry().get_root_units(pint_spelling(units))
+    return round(2 * math.pi / size, 12) if str(root) == "radian" else None
 
 
 def difference_of(units: str) -> tuple[str, float]:

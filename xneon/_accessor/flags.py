@@ -39,7 +39,7 @@ class Flags(Methods):
         >>> import xneon
         >>> ds = xr.Dataset(coords={"time": xr.date_range("2024-06-01", periods=5, freq="1s")})
         >>> ds["t"] = "time", [20.0, 20.1, 85.0, 20.2, 20.3], {"units": "degC"}
-        >>> ds = ds.neon.flag("t", xneon.Thresholds(range=(-80, 56.7), step=0.5))
+        >>> ds = ds.neon.flag("t", xneon.Thresholds((-80, 56.7), step=0.5, spike_window=None))
         >>> ds.t_qf_range.values.tolist(), ds.t_qf_step.values.tolist()
         ([0, 0, 1, 0, 0], [0, 1, 1, 1, 0])
         """
@@ -312,7 +312,7 @@ class Flags(Methods):
         >>> ds = xr.Dataset(coords={"time": xr.date_range("2024-06-01", periods=3, freq="2s")})
         >>> ds["rh"] = "time", [60.0, 130.0, 61.0], {"units": "%"}
         >>> ds["dew"] = "time", [12.0, 24.3, 12.3], {"units": "degC"}
-        >>> ds = ds.neon.flag("rh", xneon.Thresholds(range=(0, 102)))
+        >>> ds = ds.neon.flag("rh", xneon.Thresholds(range=(0, 102), spike_window=None))
         >>> ds.neon.inherit_flags("dew", "rh").dew_qf_range.values.tolist()
         [0, 1, 0]
         """
@@ -321,7 +321,8 @@ class Flags(Methods):
         """A table of the per cent of samples that fail, pass or miss each test, at L0 or L1.
 
         It is a DataFrame with a row for each variable and test, and the columns ``fail``, ``pass``
-        and ``not_evaluated``. At L1, a window's own flags, such as ``final``, count windows.
+        and ``not_evaluated``. At L1, a window's own flags, such as ``final``, count windows. Rows
+        such as ``final: spike not evaluated`` count the windows that failed mainly for that cause.
 
         Parameters
         ----------
@@ -334,8 +335,8 @@ class Flags(Methods):
         >>> import xneon
         >>> ds = xr.Dataset(coords={"time": xr.date_range("2024-06-01", periods=4, freq="2s")})
         >>> ds["rh"] = "time", [60.0, 130.0, float("nan"), 61.0], {"units": "%"}
-        >>> table = ds.neon.flag("rh", xneon.Thresholds(range=(0, 102))).neon.flag_summary()
-        >>> table.loc["rh", "range"].to_dict()
+        >>> ds = ds.neon.flag("rh", xneon.Thresholds(range=(0, 102), spike_window=None))
+        >>> ds.neon.flag_summary().loc["rh", "range"].to_dict()
         {'fail': 25.0, 'pass': 50.0, 'not_evaluated': 25.0}
         """
         from .._model.summary import flag_summary

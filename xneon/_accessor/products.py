@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from .._choices import Tests
+from .._choices import How, Tests
 from .._clock import Duration, Instant
 from .base import Methods, step_method
 
@@ -26,6 +26,7 @@ class Products(Methods):
         ignore: Tests | None = None,
         weights: Sequence[float] = (2, 1),
         limit: float = 20,
+        how: Mapping[str, How] | None = None,
     ) -> xr.Dataset:
         """Make L1: statistics, uncertainty and quality metrics of windows [start, end).
 
@@ -40,20 +41,26 @@ class Products(Methods):
         window
             The length of a window: text such as "30min", a timedelta, or a number of seconds.
         variables
-            Left out, those that went through `flag`, or every measured one if none did.
+            Names or globs. Left out, every measured one; but once any has been through `flag`, only
+            those that you have flagged or computed.
         origin
             Windows are aligned to the UTC "clock", to the "first_minute" of the data, or to a time.
         exclude
             The tests whose failures stay out of the statistics; or such a list for each variable.
             Left out, those whose flags say so: ``range``, ``step``, ``persistence``, ``flow``,
-            ``heater``, ``review``, and those of `flag_when` with ``effect="exclude"``. Whatever is
-            excluded also counts in alpha, unless `ignore` names it.
+            ``heater``, ``review``, the file's own (``source``), and those of `flag_when` with
+            ``effect="exclude"``. Whatever is excluded also counts in alpha, unless `ignore`
+            names it.
         ignore
             The tests that feed neither alpha nor beta; or such a list for each variable. Left out,
             ``sensor_error`` after ``regularize(keep="all")``, because buoys send no status, and
             otherwise none.
         weights, limit
-            A window's final flag fails if the weighted sum of alpha and beta reaches `limit` %.
+            A window's final flag fails if the weighted sum of alpha and beta reaches `limit` %,
+            or if it has no mean.
+        how
+            ``{name or glob: kind}``, where the attributes do not tell: a level's "mean"; "sum" for
+            an amount, which also gets ``v_sum``; or "direction", averaged as unit vectors.
 
         Examples
         --------

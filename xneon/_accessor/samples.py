@@ -21,10 +21,14 @@ class Samples(Methods):
         keep: Literal["first", "last", "all"] = "first",
         start: Instant | None = None,
         end: Instant | None = None,
+        *,
+        align: Literal["floor", "nearest"] = "floor",
     ) -> xr.Dataset:
         """Put the samples in slots [t, t + interval) of the UTC clock.
 
-        Every variable along time moves to the new axis. An empty slot is a missing sample.
+        Every variable along time moves to the new axis. An empty slot is a missing sample. A record
+        with bounds goes to the slot that holds its interval. There is a warning if more than stray
+        readings are dropped.
 
         Parameters
         ----------
@@ -36,6 +40,8 @@ class Samples(Methods):
             sample.
         start, end
             The grid covers [start, end), or else the data. A time without a zone is UTC.
+        align
+            "nearest" gives each sample to the nearest tick, for a clock that jitters about it.
 
         Examples
         --------
@@ -95,7 +101,7 @@ class Samples(Methods):
             failing that, the one that expired last, and the ``valid_cal`` flag fails. Before the
             first, the value is missing.
         name
-            The name of the result. Left out, it replaces `var`, and keeps its flags.
+            The name of the result. Left out, it replaces `var`. It has the flags of `var`.
 
         Examples
         --------
@@ -142,7 +148,7 @@ class Samples(Methods):
 
         Two thermometers agree if they differ by no more than their uncertainties in quadrature
         (Eq. 2 and 3). The result is a mean of two or three, or the median, with its uncertainties
-        (Eq. 11-14 and 21) and the thermometers' ``valid_cal`` and ``suspect_cal`` flags. The
+        (Eq. 11-14 and 21) and the flags of the thermometers that it used. The
         outcome for each sample is in ``<name>_qf_averaging``: the table's row from 0 to 7, or -1
         for too few readings.
 
@@ -190,9 +196,9 @@ class Samples(Methods):
         name
             The name of the result.
         function
-            Takes a 1-D float64 numpy array for each input, in order, and gives one value for each
-            sample, which must not depend on other samples. In a recipe, it is the name of a
-            function declared with ``@xneon.step``.
+            Takes a 1-D float64 numpy array for each input, in order or by name, and gives one value
+            for each sample, which must not depend on other samples. In a recipe, it is the name of
+            a function declared with ``@xneon.step``.
         inputs
             A name or a list of names, whose values come in their own units; or ``{name: units}``,
             to convert them first.
@@ -208,4 +214,46 @@ class Samples(Methods):
         >>> ds = ds.neon.derive("emission", lambda t: 5.67e-8 * t**4, {"t": "K"}, "W m-2")
         >>> round(float(ds.emission), 1), round(float(ds.emission_uncertainty), 2)
         (418.7, 0.57)
+        """
+
+    @step_method
+    def select(self, variables: str | Sequence[str]) -> xr.Dataset:
+        """Keep some variables, with their flags, their uncertainties and the bounds of time.
+
+        ``ds[["t"]]`` would leave all those behind.
+
+        Parameters
+        ----------
+        variables
+            Names or globs. At L1, "t" stands for ``t_mean`` and all its kin.
+
+        Examples
+        --------
+        >>> import xneon
+        >>> ds = xneon.simulate("buoy", days=0.1)
+        >>> ds = ds.neon.flag_when("temperature", "hot", "temperature", above=40)
+        >>> list(ds.neon.select("temp*"))
+        ['temperature', 'temperature_qf_hot']
+        """
+
+    @step_method
+    def mask(self, variables: str | Sequence[str] | None = None) -> xr.Dataset:
+        """Set to missing the samples that `aggregate` would leave out.
+
+        At L1, it is the statistics of the windows whose final flag fails. Flags, counts and quality
+        metrics stay.
+
+        Parameters
+        ----------
+        variables
+            Names or globs. Left out, all.
+
+        Examples
+        --------
+        >>> import xarray as xr
+        >>> import xneon
+        >>> ds = xr.Dataset(coords={"time": xr.date_range("2024-06-01", periods=3, freq="1s")})
+        >>> ds["t"] = "time", [20.0, 85.0, 20.5], {"units": "degC"}
+        >>> ds.neon.flag_when("t", "hot", "t", above=60).neon.mask().t.values.tolist()
+        [20.0, nan, 20.5]
         """

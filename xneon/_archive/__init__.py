@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import _clock, _recipe
-from .._errors import FileError, XneonError, collecting, warn
+from .._errors import FileError, XneonError, collecting, distinct, warn
 from .._io import paths
 from .._parameters import check_number
 from . import index, manifest, plan, streams
@@ -58,7 +58,7 @@ def reprocess(
             _perform(todo, pool, record, summary, progress)
     summary.written.sort()
     summary.failed = sorted(set(summary.failed), key=lambda failure: (failure.name, failure.reason))
-    summary.warnings = list(dict.fromkeys(warnings + summary.warnings))
+    summary.warnings = list(map(str, distinct(warnings + summary.warnings)))
     return summary
 
 

@@ -11,7 +11,8 @@ import xarray as xr
 
 from .. import _clock
 from .._engine.resample import in_order
-from .._model import timeline
+from .._model import intervals, timeline
+from .._model.grid import deciding_times
 from .._steps.declaration import Switch
 
 ALL_TIME = (_clock.EARLIEST, _clock.LATEST)
@@ -32,20 +33,25 @@ class Changes:
 
 
 def found_in(
-    array: xr.DataArray,
+    ds: xr.Dataset,
+    name: str,
     switch: Switch,
     grid: Mapping[str, Any] | None,
     span: tuple[int, int] = ALL_TIME,
 ) -> np.ndarray:
     """The (time, state) rows of one series, once the step with the arguments `grid` has run."""
-    dim = timeline.time_dim(array)
-    times, values = timeline.nanoseconds(array, dim), array.values.ravel().astype(np.float32)
+    dim, values = timeline.time_dim(ds[name]), ds[name].values.ravel().astype(np.float32)
+    grid = grid if grid and dim == "time" and grid["keep"] != "all" else None
+    interval = _clock.duration(grid["interval"], "interval") if grid else 0
+    if grid:
+        times = deciding_times(ds, dim, interval, grid["align"])
+    else:
+        times = timeline.nanoseconds(intervals.at_starts(ds), dim)
     if span != ALL_TIME or not (times[1:] >= times[:-1]).all() or np.isnan(values).any():
         order = in_order(times, *span)
         order = order[~np.isnan(values[order])]
         times, values = times[order], values[order]
-    if grid and dim == "time" and grid["keep"] != "all" and times.size:
-        interval = _clock.duration(grid["interval"], "interval")
+    if grid and times.size:
         times = times // interval * interval
         new = times[1:] > times[:-1]
         stands = np.append(True, new) if grid["keep"] == "first" else np.append(new, True)

@@ -18,7 +18,7 @@ from .._digest import digest_of
 from .._errors import XneonError, collecting
 from .._io import l0, paths
 from .._io.options import Options
-from .._model import aircraft, timeline
+from .._model import aircraft, intervals, timeline
 from .._recipe import Recipe
 from .._recipe.calls import giving
 from .._recipe.running import values_of, wanted_values
@@ -42,6 +42,7 @@ class Entry:
     values: dict[str, str] = field(default_factory=dict)  # for placeholders: site, sensor, ...
     flight: str = ""
     changes: dict[str, list[int]] = field(default_factory=dict)  # of switches: time, state, ...
+    has_bounds: bool = False
     is_output: bool = False
     aside: dict[str, str] = field(default_factory=dict)  # the time axes other than "time"
 
@@ -96,20 +97,22 @@ class Scanner:
             str(path),
             stat,
             digest,
-            spans=_spans(timeline.nanoseconds(ds, "time")),
+            spans=_spans(intervals.middles(ds, "time")),
             intervals={name: rates[dim] for name, (_, dim) in along.items() if dim in rates},
             units={name: variable.attrs.get("units") for name, (variable, _) in along.items()},
             values=values_of(ds, set(self.placeholders)),
             flight=aircraft.flight_of(ds.attrs),
-            changes={name: self._changes(ds[name]) for name in self.switches if name in along},
+            changes={name: self._changes(ds, name) for name in self.switches if name in along},
+            has_bounds=intervals.name_of(ds, "time") is not None,
             is_output=OUTPUT_MARK in ds.attrs,
             aside={name: dim for name, (_, dim) in along.items() if dim != "time"},
         )
 
-    def _changes(self, array: xr.DataArray) -> list[int]:
+    def _changes(self, ds: xr.Dataset, name: str) -> list[int]:
+        array = ds[name]
         if array.size != array.sizes[timeline.time_dim(array)]:
             return [0]  # several series in one variable: the plan refuses these
-        rows = changes.found_in(array, self.switches[str(array.name)], self.grid)
+        rows = changes.found_in(ds, name, self.switches[name], self.grid)
         return rows.ravel().tolist()
 
 

@@ -176,8 +176,9 @@ def _on_grid(job: Job, stream: Stream) -> tuple[Job, int, tuple[int, int]]:
     grids = [call.arguments for call in giving(calls, "grid")]
     interval = max(_clock.duration(grid["interval"], "interval") for grid in grids)
     start, end = _clock.period(grids[0]["start"], grids[0]["end"])
-    first = start if start > _clock.EARLIEST else stream.entries[0].first
-    last = end - 1 if end < _clock.LATEST else max(x.last for x in stream.entries)
+    spans = [_slots_of(entry, grids[0]) for entry in entries]
+    first = start if start > _clock.EARLIEST else min(low for low, _ in spans)
+    last = end - 1 if end < _clock.LATEST else max(high for _, high in spans) - 1
     if first > last:
         raise XneonError(
             "No sample lies between the start and the end of regularize. Correct them."
@@ -188,6 +189,14 @@ def _on_grid(job: Job, stream: Stream) -> tuple[Job, int, tuple[int, int]]:
             origin = _clock.format_instant(first - first % _clock.MINUTE)
             calls[number] = replace(call, arguments=call.arguments | {"origin": origin})
     return replace(job, calls=calls), interval, (first, last - last % interval + interval)
+
+
+def _slots_of(entry: Entry, grid: dict[str, Any]) -> tuple[int, int]:
+    """The slots [start, end) from a file's first record to its last."""
+    slot = _clock.duration(grid["interval"], "interval")
+    lead = _clock.lead(slot, "floor" if entry.has_bounds else grid["align"])
+    first, last = (time + lead * (grid["keep"] != "all") for time in (entry.first, entry.last))
+    return first - first % slot, last - last % slot + slot
 
 
 def _switches(job: Job, entries: Sequence[Entry], options: Options) -> dict[str, Changes]:
@@ -220,20 +229,20 @@ def _changes(
     name: str, switch: Switch, grid: dict[str, Any], holders: Sequence[Entry], options: Options
 ) -> np.ndarray:
     """From the index; but where files overlap and disagree, from those files joined."""
-    slot = _clock.duration(grid["interval"], "interval")
-    spans = [(x.first - x.first % slot, x.last - x.last % slot + slot) for x in holders]
+    spans = [_slots_of(entry, grid) for entry in holders]
     each = [np.array(x.changes[name], np.int64).reshape(-1, 2) for x in holders]
     rows = changes.joined(each)
     for i, (_, end) in enumerate(spans):
         for j in itertools.takewhile(lambda j: spans[j][0] < end, range(i + 1, len(spans))):  # noqa: B023
             if changes.disagree(each[i], each[j], spans[j][0], min(end, spans[j][1])):
                 low, high = spans[j][0], max(end, spans[j][1])
-                paths = [Path(x.path) for x in holders if x.first < high and x.last >= low]
+                near = zip(holders, spans, strict=True)
+                paths = [Path(x.path) for x, span in near if span[0] < high and span[1] > low]
                 with collecting():  # the periods' own tasks speak of these files
                     ds = combine([(x, l0.read_file(x, options, [name])) for x in paths], True)
                 others = rows[(rows[:, 0] < low) | (rows[:, 0] >= high)]
                 rows = changes.joined(
-                    [others, changes.found_in(ds[name], switch, grid, (low, high))]
+                    [others, changes.found_in(ds, name, switch, grid, (low, high))]
                 )
     return changes.without_repeats(rows)
 

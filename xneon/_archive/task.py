@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._errors import MissingVariableError, XneonError, collecting
+from .._errors import MissingVariableError, XneonError, collecting, distinct
 from .._io import combine, l0
 from .._io.netcdf.netcdf_out import to_netcdf
 from .._io.options import Options
@@ -95,7 +95,7 @@ def perform(task: Task) -> Outcome:
             _write(task, results, outcome)
         except XneonError as error:
             outcome.failures.append(Failure(task.name, f"{task.name}: {error}"))
-    outcome.warnings = list(dict.fromkeys(warnings))
+    outcome.warnings = distinct(warnings)
     return outcome
 
 

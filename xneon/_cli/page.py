@@ -24,7 +24,7 @@ from .._errors import FileError
 from .._io import combine, l0, paths
 from .._io.options import Options
 from .._model import identity, level1, timeline
-from .._model.summary import flag_summary
+from .._model.summary import causes, flag_summary
 from .._plot import series, style
 from .._version import __version__
 
@@ -151,7 +151,13 @@ def _details(ds: xr.Dataset, name: str) -> list[_Markup]:
         ),
     ]
     if any(str(other).startswith(f"{name}_qm_") for other in ds.data_vars):
-        shares = flag_summary(ds, name).loc[name].drop("final", errors="ignore")
+        shares = flag_summary(ds, name).loc[name]
+        shares = shares[~shares.index.str.fullmatch("final(: .*)?")]
+        if why := [[x.replace("_", " "), f"{n:.1f}"] for x, n in causes(ds, name).items()]:
+            parts += [
+                _tag("h4", "Why windows failed"),
+                _table(["Main cause", "% of windows"], why, range(1, 2)),
+            ]
         widest = max(shares["fail"].max(), 1e-9)
         rows = []
         for test, x in shares.iterrows():

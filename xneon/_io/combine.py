@@ -14,7 +14,7 @@ import xarray as xr
 from .. import _clock, _units
 from .._engine.resample import Placement
 from .._errors import FileError, UnitsError, warn
-from .._model import aircraft, identity, lookup, timeline
+from .._model import aircraft, identity, intervals, lookup, timeline
 from .._model.grid import move
 
 File = tuple[Path, xr.Dataset]
@@ -38,12 +38,45 @@ def combine(
         if not merge_sensors:
             _refuse_other_sensors(files)
         _check_overlaps(files, merge_sensors)
-        ds = _joined(_aligned(files))
+        bounds = [intervals.stored(ds, "time") for _, ds in files]
+        if all(each is None for each in bounds):
+            return _joined(_aligned(files))
+        ds = _joined(_aligned([(path, intervals.without(ds, "time")) for path, ds in files]))
+        ds = intervals.attached(ds, "time", _joined_bounds(files, bounds, ds))
     return ds
 
 
+def _joined_bounds(files: Sequence[File], each: Sequence[Any], whole: xr.Dataset) -> np.ndarray:
+    """Of records with one stamp the shortest stands, and none reaches into another file's."""
+    stamps = [timeline.nanoseconds(ds, "time") for _, ds in files]
+    each = [np.stack([t, t], 1) if x is None else x for t, x in zip(stamps, each, strict=True)]
+    kinds: dict[int, File] = {}
+    for file, bounds in zip(files, each, strict=True):
+        if len(bounds) > 1:
+            kinds.setdefault(int(np.median(bounds[:, 1] - bounds[:, 0])), file)
+    for (path, _), (other, _) in _overlapping(list(kinds.values())):
+        warn(
+            f"{path} and {other} cover the same time with records of different lengths. On one "
+            "axis, the longer records are taken for as short as the others. Open them separately.",
+            cause="records of different lengths",
+        )
+    times, bounds = np.concatenate(stamps), np.concatenate(each)
+    owner = np.repeat(np.arange(len(files)), [x.size for x in stamps])
+    order = np.lexsort((bounds[:, 1] - bounds[:, 0], times))
+    order = order[np.append(True, np.diff(times[order]) > 0)]
+    times, bounds, border = times[order], bounds[order], np.flatnonzero(np.diff(owner[order]))
+    meeting = np.clip(bounds[border, 1], times[border], times[border + 1])
+    bounds[border, 1] = np.minimum(bounds[border, 1], meeting)
+    bounds[border + 1, 0] = np.maximum(bounds[border + 1, 0], meeting)
+    return bounds[np.searchsorted(times, timeline.nanoseconds(whole, "time"))]
+
+
 def _measured(ds: xr.Dataset) -> list[Hashable]:
-    return [name for name, variable in ds.data_vars.variables.items() if "time" in variable.dims]
+    return [
+        name
+        for name, variable in ds.data_vars.variables.items()
+        if "time" in variable.dims and variable.dtype.kind != "M"
+    ]
 
 
 def _in_common_units(files: Sequence[File], wanted: dict[Any, str]) -> list[File]:
@@ -237,7 +270,7 @@ def _joined_along(datasets: Sequence[xr.Dataset], dim: str) -> dict[Hashable, xr
             if times[held[0]].size > 1
         ]
         if rates and len(groups) > 1:
-            attrs[timeline.INTERVAL] = _clock.format_duration(min(rates))
+            attrs[timeline.JOINED] = _clock.format_duration(min(rates))
     if starts := _flight_starts(datasets, times):
         attrs[aircraft.FLIGHT_STARTS] = " ".join(starts)
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import fnmatch
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,8 @@ import xarray as xr
 
 from .. import _units
 from .._errors import FileError, XneonError, suggest, warn
-from .._model import aircraft, ancillary, lookup, origin, timeline
+from .._model import aircraft, ancillary, foreign, intervals, lookup, origin, timeline
+from .._names import matches
 from . import combine, paths
 from .netcdf import netcdf_in
 from .options import Options
@@ -27,7 +27,7 @@ def open_files(given: paths.Paths, options: Options, chunks: Any = None) -> xr.D
     ds = origin.noted(ds, files)
     named = [*(x for x in options.units if x.lower() != "time"), *(options.variables or ())]
     if unknown := [
-        name for name in named if not any(_matches(str(x), [name]) for x in ds.variables)
+        name for name in named if not any(matches(str(x), [name]) for x in ds.variables)
     ]:
         warn(f"The files have no variable {unknown[0]!r}. {suggest(unknown[0], ds.data_vars)}")
     if chunks is None:
@@ -41,7 +41,11 @@ def open_files(given: paths.Paths, options: Options, chunks: Any = None) -> xr.D
                 f"chunks names {unknown[0]!r}, which is no dimension. "
                 f"{suggest(unknown[0], ds.dims)}"
             )
-    return ds.chunk(chunks)
+    bounds = {intervals.name_of(ds, dim) for dim in timeline.time_dims(ds)} - {None}
+    lazy = ds.chunk(chunks)
+    for name in bounds:  # which belong to the time axis
+        lazy.variables[name].data = ds.variables[name].data
+    return lazy
 
 
 def read_file(path: Path, options: Options, only: Sequence[str] | None = None) -> xr.Dataset:
@@ -62,12 +66,23 @@ def read_file(path: Path, options: Options, only: Sequence[str] | None = None) -
     else:
         cause = f"does not begin as a {path.suffix} file does" if head else "is empty"
         raise FileError(f"{path} {cause}, so it is truncated or damaged. Copy it again.")
-    return _labelled(_with_time(ds, path), options)
+    return _stamped(_labelled(_with_time(ds, path), options), options.stamps)
 
 
 def relabel(ds: xr.Dataset, options: Options) -> xr.Dataset:
     """What `options` say of names, units and sentinels, for a Dataset that is open already."""
-    return _labelled(_renamed(ds, Path("the Dataset"), options), options)
+    return _stamped(_labelled(_renamed(ds, Path("the Dataset"), options), options), options.stamps)
+
+
+def _stamped(ds: xr.Dataset, stamps: str | None) -> xr.Dataset:
+    if stamps is None:
+        return ds
+    dim = timeline.time_dim(ds)
+    if stamps == "instant":
+        return intervals.without(ds, dim)
+    ds = intervals.attached(ds, dim, intervals.around(timeline.nanoseconds(ds, dim), stamps))
+    ds.variables[dim].attrs.pop(timeline.INTERVAL, None)
+    return ds
 
 
 def _renamed(ds: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
@@ -93,20 +108,26 @@ def _renamed(ds: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
             )
         if new != name and not taken and new.lower() != "time":
             names[name] = new
-    return ds.rename_vars(names) if names else ds
-
-
-def _matches(name: str, patterns: Iterable[str]) -> bool:
-    return any(
-        name == x or ("*" in x and fnmatch.fnmatchcase(name.lower(), x.lower())) for x in patterns
-    )
+    if not names:
+        return ds
+    ds = ds.copy()
+    for name in map(str, ds.data_vars):  # whose links must follow
+        variable = ds.variables[name]
+        links = [*ancillary.linked(variable), *ancillary.find(ds, name).values()]
+        links += foreign.linked(ds, name)
+        if links and not names.keys().isdisjoint([name, *links]):
+            renamed = dict.fromkeys(names.get(x, x) for x in links)
+            variable.attrs["ancillary_variables"] = " ".join(renamed)
+    return ds.rename_vars(names)
 
 
 def _selected(ds: xr.Dataset, variables: Sequence[str] | None) -> xr.Dataset:
     if variables is None:
         return ds
-    names = [str(name) for name in ds.data_vars if _matches(str(name), variables)]
+    names = [str(name) for name in ds.data_vars if matches(str(name), variables)]
     kept = {*names, *(x for name in names for x in ancillary.find(ds, name).values())}
+    for name in names:
+        kept.update(ancillary.linked(ds.variables[name]), foreign.linked(ds, name))
     kept.update(str(name) for name, v in ds.variables.items() if netcdf_in.is_structure(name, v))
     return ds.drop_vars(unused) if (unused := ds.data_vars.keys() - kept) else ds
 

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._errors import XneonError
+from .._errors import XneonError, check_choice
+from .._model.intervals import STAMPS
 from . import dates
 
 
@@ -29,6 +30,7 @@ class Options:
     decimal: str | None = None
     status: str | None = None
     merge_sensors: bool = False
+    stamps: str | None = None
     lazy: bool = False
 
     def __post_init__(self) -> None:
@@ -40,6 +42,8 @@ class Options:
             raise XneonError(
                 f"rename={self.rename!r} is not allowed. Write it like {{'old': 'new'}}."
             )
+        if self.stamps is not None:
+            check_choice("stamps", self.stamps, STAMPS)
         self.dates  # noqa: B018 (checks the zone)
 
     @property

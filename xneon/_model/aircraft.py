@@ -51,6 +51,10 @@ def masked(ds: xr.Dataset) -> xr.Dataset:
     for name, variable in ds.data_vars.variables.items():
         if variable.attrs.keys().isdisjoint(MISSING_MARKS) or variable.dtype.kind not in "iuf":
             continue
+        if "flag_masks" in variable.attrs and variable.attrs.keys() & MISSING_MARKS == {
+            "_FillValue"
+        }:
+            continue  # bits stay integers
         attrs = dict(variable.attrs)
         missing = is_marked(
             variable.data, [attrs.pop(key) for key in MISSING_MARKS if key in attrs]

@@ -60,11 +60,14 @@ def onto(
         interval = max(timeline.usual_interval(array, dim), wanted.interval)
         origin = wanted.start if wanted.uneven is None and interval == wanted.interval else 0
         source = Axis.covering(dim, interval, wanted.start, wanted.last, origin)
+        lead = _clock.lead(interval)
         if worst:
             variable, axis = in_time_order(array)
-            (variable,) = apply(by_window(axis, source, _any_fails), [variable], dim, [dtype])
+            (variable,) = apply(
+                by_window(axis.later(lead), source, _any_fails), [variable], dim, [dtype]
+            )
         else:
-            placement = Placement.on_grid(timeline.nanoseconds(array, dim), source)
+            placement = Placement.on_grid(timeline.nanoseconds(array, dim) + lead, source)
             (variable,) = placement.place([variable], dim, [fill], [dtype])
     return hold(variable, source, wanted, fill, dtype)
 

@@ -8,11 +8,12 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 
+import numpy as np
 import xarray as xr
 
 from .. import _units
-from .._errors import XneonError
-from . import lookup
+from .._errors import XneonError, listing, warn
+from . import intervals, lookup, timeline
 
 INDIVIDUAL, SYSTEMATIC = KINDS = ("uncertainty", "systematic_uncertainty")
 SOURCES = "xneon_sources"  # on an uncertainty: the sources whose parts add up to it
@@ -39,6 +40,40 @@ def find(ds: xr.Dataset, name: str) -> dict[str, str]:
     return found
 
 
+def primary(ds: xr.Dataset) -> list[str]:
+    """The variables that describe no other."""
+    others = {x for name in ds.data_vars for x in find(ds, str(name)).values()}
+    others.update(x for variable in ds.data_vars.variables.values() for x in linked(variable))
+    return [str(name) for name in ds.data_vars if name not in others]
+
+
+def measured(ds: xr.Dataset) -> list[str]:
+    """Those of them that are series of numbers, and no codes."""
+    times = set(timeline.time_dims(ds))
+    return [
+        name
+        for name in primary(ds)
+        for variable in [ds.variables[name]]
+        if variable.dtype.kind in "iuf" and times.intersection(variable.dims)
+        if variable.attrs.keys().isdisjoint({"flag_meanings", "flag_method"})
+    ]
+
+
+def check_links(ds: xr.Dataset, name: str) -> None:
+    """Say so if flags or uncertainties of `name` have been left behind."""
+    variable, roles = ds.variables[name], find(ds, name)
+    named = [*linked(variable), *str(variable.attrs.get(intervals.LOST, "")).split()]
+    absent = (x for x in named if x not in ds.variables)
+    if lost := [x for x in absent if not any(x.endswith(f"_{role}") for role in roles)]:
+        warn(
+            f"{name!r} has lost {listing(lost, 4)}, so those judgements of its samples no longer "
+            "count. Take variables with ds.neon.select, which keeps their flags and uncertainties. "
+            "To do without, take the names out of its attribute "
+            f"{intervals.LOST if intervals.LOST in variable.attrs else 'ancillary_variables'!r}.",
+            cause=f"{name} has lost ancillaries",
+        )
+
+
 def is_flag(role: str) -> bool:
     return role.startswith(("qf_", "inherited_qf_"))
 
@@ -50,10 +85,12 @@ def empty_slot(role: str) -> int:
 
 def uncertainties(ds: xr.Dataset, name: str, units: str) -> dict[str, xr.DataArray]:
     """The uncertainties of `name` by role, as differences in `units`: none, or both kinds."""
+    others = {role: other for role, other in find(ds, name).items() if not is_flag(role)}
+    if others and not _still_holds(ds, name, units, *next(iter(others.items()))):
+        return {}
     found = {
         role: lookup.convert(ds[other], units, f"the uncertainty of {name!r}", difference=True)
-        for role, other in find(ds, name).items()
-        if not is_flag(role)
+        for role, other in others.items()
     }
     if not (kinds := [kind for kind in KINDS if kind in found]):
         return {}
@@ -62,6 +99,39 @@ def uncertainties(ds: xr.Dataset, name: str, units: str) -> dict[str, xr.DataArr
         return dict.fromkeys(KINDS, found[kinds[0]])
     roles = uncertainty_roles(stated_sources(found[INDIVIDUAL]))
     return {role: found[role] for role in (roles if found.keys() >= {*roles} else KINDS)}
+
+
+def _still_holds(ds: xr.Dataset, name: str, units: str, role: str, other: str) -> bool:
+    """Arithmetic keeps the link to an uncertainty that it does not scale."""
+    owner, cure = other.removesuffix(f"_{role}"), "Compute it with ds.neon.derive, which does."
+    fits = not lookup.has_units(ds[other]) or _units.conversion(lookup.units_of(ds[other]), units)
+    same = _is_offset(ds, name, owner) if owner != name and owner in ds.variables else True
+    if not fits or same is False:
+        warn(
+            f"{name!r} is linked to {other!r}, which no longer fits it, so it goes on without an "
+            f"uncertainty. Arithmetic does not propagate one. {cure}",
+            cause=f"{name} has a stale uncertainty",
+        )
+    elif same is None:
+        warn(
+            f"{name!r} takes the uncertainty of {owner!r}, which is right only if it is a copy of "
+            f"that, but for an offset. Arithmetic does not propagate an uncertainty. {cure}"
+        )
+    return bool(fits) and same is not False
+
+
+def _is_offset(ds: xr.Dataset, name: str, owner: str) -> bool | None:
+    """Whether one variable is the other, but for units, an offset or holes; None if it is lazy."""
+    mine, theirs = ds.variables[name], ds.variables[owner]
+    factors = _units.conversion(*(str(x.attrs.get("units")) for x in (theirs, mine)))
+    if factors is None:
+        return False
+    if mine.chunks or theirs.chunks:
+        return getattr(mine.data, "name", 0) == getattr(theirs.data, "name", 1) or None
+    shift = mine.astype(np.float64) - factors[0] * theirs.astype(np.float64)
+    shift = shift.where(np.isfinite(shift))
+    along = [dim for dim in timeline.time_dims(ds) if dim in shift.dims]
+    return not (shift.max(along) - shift.min(along) > 1e-6 * abs(mine).max(along)).any()
 
 
 def with_uncertainties(ds: xr.Dataset, name: str, parts: Mapping[str, xr.Variable]) -> xr.Dataset:

@@ -21,7 +21,10 @@ Inputs = Mapping[str, tuple[str, str | None]]
 # Called with the inputs and `errors=`, which has each one's uncertainty or None, or is empty if
 # none has one. It gives the value and, if there are errors, its slope by each input.
 Equation = Callable[..., Sequence[Any]]
+# By source: the range that holds most values of any real series, in the units that it is taken in.
+Likely = Mapping[str, tuple[float, float]]
 
+INPUTS = "xneon_computed_from"
 _MEASURED = "xneon_measured"  # on an uncertainty: the measured variables that it comes from
 
 
@@ -32,15 +35,18 @@ def create(
     inputs: Inputs,
     attrs: Mapping[str, Any],
     user: str,
+    likely: Likely | None = None,
     quiet: bool = False,
 ) -> xr.Dataset:
     """Add `name`, at the rate of its fastest input. `user` names the step in messages."""
     names = [variable for variable, _ in inputs.values()]
     target = align.fastest([lookup.variable(ds, each) for each in names])
-    value, found = propagate(ds, equation, inputs, target, user, quiet)
+    value, found = propagate(ds, equation, inputs, target, user, likely, quiet)
     parts = uncertainty_parts(ds, name, attrs["units"], found, names)
-    parts |= flags.inherited(name, flags.merge([flags.brought(ds, x, target) for x in names]))
-    return ancillary.create(ds, name, ancillary.described(value, **attrs), parts)
+    parts |= flags.inherited(name, flags.of_inputs(ds, names, target))
+    return ancillary.create(
+        ds, name, ancillary.described(value, **attrs, **{INPUTS: " ".join(names)}), parts
+    )
 
 
 def uncertainty_parts(
@@ -66,6 +72,7 @@ def propagate(
     inputs: Inputs,
     target: xr.DataArray,
     user: str,
+    likely: Likely | None = None,
     quiet: bool = False,
 ) -> tuple[xr.Variable, dict[str, xr.Variable]]:
     """The equation's value at the times of `target`, and its uncertainties by role."""
@@ -84,6 +91,12 @@ def propagate(
     _check_independence(ds, [inputs[source][0] for source in sources], user)
     arrays += [known[source][kind] for kind in ancillary.KINDS for source in sources]
     roles = ancillary.uncertainty_roles(sources) if sources else []
+    if likely:
+        doubts = [
+            (*likely.get(s, (-np.inf, np.inf)), u, ds[n].attrs["units"], n)
+            for s, (n, u) in inputs.items()
+        ]
+        equation = partial(_doubting, equation, doubts)
     value, *parts = each_sample(
         partial(_in_quadrature, equation, [source in sources for source in inputs]),
         [align.onto(array, target) for array in arrays],
@@ -101,6 +114,22 @@ def _check_independence(ds: xr.Dataset, names: Sequence[str], user: str) -> None
                 "or too small. Use derive with one function of the measured variables."
             )
             return
+
+
+def _doubting(
+    equation: Equation, doubts: Sequence[tuple], *inputs: np.ndarray, errors: list
+) -> Any:
+    """A wrong label converts as well as a right one. Only the values can tell."""
+    for values, (low, high, units, label, name) in zip(inputs, doubts, strict=True):
+        some = values[:: values.size // 200 + 1]
+        some = some[np.isfinite(some) & (some != 0)]
+        if some.size and ((some > high) | ((some < low) & (some * low > 0))).mean() > 0.9:
+            warn(
+                f"{name!r} is labelled {label!r}, but its values would then lie outside {low:g} "
+                f"to {high:g} {units}, which is not likely. Open the file with "
+                f"units={{{name!r}: ...}} to correct the label, or with missing_values=."
+            )
+    return equation(*inputs, errors=errors)
 
 
 def _in_quadrature(equation: Equation, uncertain: Sequence[bool], *series: np.ndarray) -> list:

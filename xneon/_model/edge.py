@@ -11,7 +11,7 @@ import xarray as xr
 from .. import _units
 from .._errors import XneonError
 from .._parameters import describe
-from . import aircraft, origin, timeline
+from . import aircraft, ancillary, origin, timeline
 
 
 def enter(ds: xr.Dataset) -> xr.Dataset:
@@ -20,7 +20,8 @@ def enter(ds: xr.Dataset) -> xr.Dataset:
     ds = _replaced(ds, bare)
     if packed := [name for name, v in ds.data_vars.variables.items() if "scale_factor" in v.attrs]:
         raise XneonError(f"{packed[0]!r} is still packed. Open the file with xneon.open_l0.")
-    return aircraft.unfolded(aircraft.masked(_with_time_dimension(ds)))
+    ds = _with_ancillaries_as_data(_with_time_dimension(ds))
+    return aircraft.unfolded(aircraft.masked(ds))
 
 
 def leave(
@@ -59,24 +60,31 @@ def _replaced(ds: xr.Dataset, variables: Mapping[Hashable, xr.Variable]) -> xr.D
 
 
 def _dequantified(variable: xr.Variable) -> xr.Variable:
-    bare = variable.copy(deep=False, data=variable.data.magnitude)
+    bare = xr.Variable(variable.dims, variable.data.magnitude, variable.attrs, variable.encoding)
     bare.attrs["units"] = _units.from_pint(variable.data.units)
     return bare
 
 
 def _requantified(variable: xr.Variable, before: xr.Variable | None, registry: Any) -> xr.Variable:
-    import pint_xarray  # noqa: F401
-
     attrs = dict(variable.attrs)
-    if (units := attrs.pop("units", None)) is None:
+    if (units := attrs.pop("units", None)) is None or not _units.parses(units):
         return variable
-    if before is not None and units == _units.from_pint(before.data.units):
-        unit = before.data.units
+    was = getattr(before, "data", None)
+    if hasattr(was, "magnitude") and units == _units.from_pint(was.units):  # type: ignore[union-attr]
+        unit = was.units  # type: ignore[union-attr]
     elif attrs.get("units_metadata") == "temperature: difference":
         unit = registry.Unit(_units.pint_spelling(units).replace("K", "delta_degC"))
     else:
         unit = registry.Unit(_units.pint_spelling(units))
-    return xr.DataArray(variable.data, dims=variable.dims, attrs=attrs).pint.quantify(unit).variable
+    return xr.Variable(variable.dims, registry.Quantity(variable.data, unit), attrs)
+
+
+def _with_ancillaries_as_data(ds: xr.Dataset) -> xr.Dataset:
+    """cf_xarray, and xarray with decode_coords="all", make coordinates of them."""
+    if not (extra := ds.coords.keys() - ds.xindexes.keys()):
+        return ds
+    links = {x for name in ds.data_vars for x in ancillary.linked(ds.variables[name])}
+    return ds.reset_coords(found) if (found := [x for x in extra if x in links]) else ds
 
 
 def _with_time_dimension(ds: xr.Dataset) -> xr.Dataset:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from .._engine.series import each_sample
 from .._science.plausibility import worst
-from . import align, ancillary
+from . import align, ancillary, foreign
 
 Flags = dict[str, xr.Variable]  # by test
 
@@ -52,6 +52,15 @@ class Test:
         return {self.name: xr.Variable(flag.dims, flag.data, attrs)}
 
 
+SOURCE = Test("source", "exclude alpha")  # the flags that a file brings, as one
+
+
+def check(ds: xr.Dataset, name: str) -> None:
+    """Say so if some judgement of `name` cannot be honoured."""
+    ancillary.check_links(ds, name)
+    foreign.check(ds, name)
+
+
 def effects(flag: xr.Variable) -> set[str]:
     return set(str(flag.attrs[EFFECT]).split()) - {"none"}
 
@@ -63,6 +72,8 @@ def of(ds: xr.Dataset, name: str) -> Flags:
         for role, other in ancillary.find(ds, name).items()
         if role.startswith("qf_")
     }
+    if theirs := foreign.outcomes(ds, name) if name in ds.variables else []:
+        found = merge([found, *map(SOURCE.of, theirs)])
     return {test: found[test] for test in [*FIRST_RELEASE, *sorted(found)] if test in found}
 
 
@@ -73,9 +84,20 @@ def tests(ds: xr.Dataset, name: str) -> Flags:
 
 def _clean(flag: xr.Variable, test: str) -> xr.Variable:
     attrs = {EFFECT: FIRST_RELEASE.get(test, "none")} | flag.attrs
-    if flag.dtype.kind == "f":  # where() and reindex() leave NaN in the slots they empty
-        flag = flag.fillna(ancillary.empty_slot(f"qf_{test}"))
-    return xr.Variable(flag.dims, flag.data.astype(np.int8, copy=False), attrs)
+    return xr.Variable(flag.dims, as_int8(flag, test), attrs)
+
+
+def as_int8(flag: xr.Variable, test: str) -> Any:
+    """where() and reindex() leave NaN in the slots they empty, and a mean leaves fractions."""
+    data = flag.data
+    if flag.dtype.kind == "f":
+        data = np.where(
+            np.isnan(data), 1 if test == "final" else ancillary.empty_slot(f"qf_{test}"), data
+        )
+    if flag.dtype.kind != "b" and flag.dtype != np.int8:
+        is_test = len(np.ravel(flag.attrs.get("flag_values", ()))) <= 3 and test != AVERAGING
+        data = np.sign(data) if is_test else np.ceil(data)
+    return data.astype(np.int8, copy=False)
 
 
 def described(
@@ -106,8 +128,11 @@ def put(
     """Set flags of `name`, and remove those in `drop`. What it inherited stays in them."""
     changing = {*flags, *drop}
     kept = {test: flag for test, flag in _from_inputs(ds, name).items() if test in changing}
-    followed = (x for x in str(ds.variables[name].attrs.get(INHERITS, "")).split() if x in ds)
-    new = merge([flags, kept, *(brought(ds, source, ds[name], changing) for source in followed)])
+    followed = str(ds.variables[name].attrs.get(INHERITS, "")).split()
+    theirs = (
+        brought(ds, source if source in ds else name, ds[name], changing) for source in followed
+    )  # of a source that has gone, what `name` has must stay
+    new = merge([flags, kept, *theirs])
     # Where a flag is now a mixture, its inherited part is kept apart, for the next to replace it.
     apart = {
         f"inherited_{role}": part.copy(deep=False)
@@ -117,6 +142,11 @@ def put(
         part.attrs["long_name"] = f"inherited part of the {part.attrs['long_name']}"
     gone = [f"{kind}_{test}" for test in changing for kind in ("qf", "inherited_qf")]
     return ancillary.attach(ds, name, parts(name, new) | apart, drop=gone)
+
+
+def own(ds: xr.Dataset, name: str) -> list[str]:
+    """The tests that have run on `name` itself, as far as can be told."""
+    return [test for test, flag in tests(ds, name).items() if _INHERITED not in flag.attrs]
 
 
 def add(ds: xr.Dataset, name: str, flags: Mapping[str, xr.Variable]) -> xr.Dataset:
@@ -131,6 +161,10 @@ def _from_inputs(ds: xr.Dataset, name: str) -> Flags:
         if (test := role.removeprefix("inherited_qf_")) != role:
             found[test] = _clean(ds.variables[other], test)
     return found
+
+
+def of_inputs(ds: xr.Dataset, names: Iterable[str], target: xr.DataArray) -> Flags:
+    return merge([brought(ds, name, target) for name in names])
 
 
 def inherited(name: str, flags: Mapping[str, xr.Variable]) -> dict[str, xr.Variable]:
@@ -168,10 +202,12 @@ def brought(
 ) -> Flags:
     """The flags of `source`, on the time axis of `target`."""
     found = {}
+    if only is None:
+        check(ds, source)
     for test, flag in tests(ds, source).items():
         if only is None or test in only:
             whole = flag.set_dims({**ds[source].sizes, **flag.sizes})
             array = xr.DataArray(whole, {dim: ds[dim] for dim in whole.dims if dim in ds.indexes})
-            moved = align.onto(array, target, fill=ancillary.empty_slot(f"qf_{test}"))
+            moved = align.onto(array, target, ancillary.empty_slot(f"qf_{test}"), worst=True)
             found[test] = xr.Variable(moved.dims, moved.data, joint_attrs([flag]))
     return found

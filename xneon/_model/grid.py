@@ -12,7 +12,9 @@ from .. import _clock, _limits
 from .._clock import Axis, format_duration, format_instant
 from .._engine.resample import Placement, in_order
 from .._errors import XneonError, warn
-from . import ancillary, timeline
+from . import ancillary, intervals, lookup, timeline
+
+_STRAY = 10  # fewer dropped readings than this are not worth a word
 
 
 def ensure_regular(ds: xr.Dataset, name: str) -> tuple[xr.Dataset, Axis]:
@@ -22,39 +24,97 @@ def ensure_regular(ds: xr.Dataset, name: str) -> tuple[xr.Dataset, Axis]:
         return ds, axis
     step = timeline.usual_interval(ds, dim)
     keep = "all" if timeline.keeps_all(ds, dim) else "first"
-    ds = on_grid(ds, dim, step, keep, (_clock.EARLIEST, _clock.LATEST))
+    ds, loss = on_grid(ds, dim, step, keep, (_clock.EARLIEST, _clock.LATEST))
     warn(
         f"{dim!r} has jitter, holes, duplicates or disorder, so it was regularized at its usual "
         f"interval, {format_duration(step)}. To choose, call .neon.regularize(interval) first."
+        + (f" {loss}" if loss else ""),
+        cause=f"{dim} was regularized",
     )
     return ensure_regular(ds, name)
 
 
-def on_grid(ds: xr.Dataset, dim: str, step: int, keep: str, span: tuple[int, int]) -> xr.Dataset:
-    times = timeline.nanoseconds(ds, dim)
-    grid = _grid(times, dim, step, span)
-    stale = (timeline.KEEP, timeline.PACE, "bounds", "actual_range")
+def deciding_times(ds: xr.Dataset, dim: str, step: int, align: str) -> np.ndarray:
+    """For each record, a time inside the slot that it belongs to."""
+    times = intervals.middles(ds, dim)
+    return times + _clock.lead(step, align if intervals.name_of(ds, dim) is None else "floor")
+
+
+def on_grid(
+    ds: xr.Dataset, dim: str, step: int, keep: str, span: tuple[int, int], align: str = "floor"
+) -> tuple[xr.Dataset, str]:
+    """`ds` in the slots, and what the user should know of the readings that found none."""
+    bounds = intervals.checked(ds, dim)
+    ds = intervals.without(ds, dim) if bounds is None else ds
+    if keep == "all":
+        times = timeline.nanoseconds(ds, dim) if bounds is None else bounds[:, 0]
+    else:
+        times = deciding_times(ds, dim, step, align)
+    grid, ds, loss = _grid(times, dim, step, span), intervals.without(ds, dim), ""
+    stale = (timeline.KEEP, timeline.PACE, timeline.JOINED, "actual_range")
     attrs = {k: v for k, v in ds[dim].attrs.items() if k not in stale}
-    attrs |= {timeline.INTERVAL: format_duration(step)} | (
-        {timeline.KEEP: keep} if keep == "all" else {}
-    )
-    ds = ds.drop_vars(ds[dim].attrs.get("bounds", []), errors="ignore")
+    attrs[timeline.INTERVAL] = format_duration(step)
 
     if keep == "all":
+        attrs[timeline.KEEP] = keep
         placement, new_times = _every_reading(times, grid)
     else:
         placement, new_times = Placement.on_grid(times, grid, keep == "last"), grid.times
+        loss = _loss(ds, placement, grid, times if align == "floor" and bounds is None else None)
     unmoved = new_times.size == times.size == placement.sources.size and not placement.leaves_holes
     unmoved = unmoved and bool((placement.sources == placement.slots).all())
     moved = {} if unmoved else move(ds, dim, placement)
     moved[dim] = timeline.coordinate(dim, new_times, **attrs)
     moved[dim].encoding = {k: v for k, v in ds[dim].encoding.items() if k == "units"}
-
-    return xr.Dataset(
+    result = xr.Dataset(
         {name: moved.get(name, ds.variables[name]) for name in ds.data_vars},
         {name: moved.get(name, ds.variables[name]) for name in ds.coords},
-        ds.attrs,
+        {k: v for k, v in ds.attrs.items() if not str(k).startswith("time_coverage_")},
     )
+    if bounds is None:
+        return result, loss
+    covered = np.stack([new_times, new_times + step * (keep != "all")], axis=1)
+    if keep == "all":
+        covered[placement.slots] = bounds[placement.sources]
+    else:
+        cure = "Choose the records' own interval, or aggregate them without regularize."
+        intervals.check_fit(bounds, grid, "slots", cure)
+    return intervals.attached(result, dim, covered), loss
+
+
+def _loss(ds: xr.Dataset, placement: Placement, grid: Axis, times: np.ndarray | None) -> str:
+    """Words for the readings that share a slot, if they are more than stray ones."""
+    if np.count_nonzero(placement.slots[1:] == placement.slots[:-1]) < _STRAY:
+        return ""
+    series = [v for v in ds.data_vars.variables.values() if grid.dim in v.dims]
+    readings: list[Any] = [slice(None)]
+    if not any(
+        v.chunks for v in series
+    ):  # files that were joined each leave the others' times empty
+        along = (v.notnull().any([d for d in v.dims if d != grid.dim]) for v in series)
+        readings = [each.values[placement.sources] for each in along] or readings
+    elif timeline.JOINED in ds[grid.dim].attrs:
+        return ""
+    mine = max(readings, key=lambda x: _repeats(placement.slots[x]).size)
+    total, lost = placement.slots[mine].size, _repeats(placement.slots[mine])
+    crowded = np.unique(lost)
+    in_a_row = (crowded[_STRAY - 1 :] - crowded[: 1 - _STRAY] == _STRAY - 1).any()
+    if lost.size < _STRAY or not (in_a_row or 200 * lost.size > total):
+        return ""
+    cure = "Check the clock and the interval; keep='all' keeps them, and aggregate averages them."
+    if times is not None:
+        nearest = np.sort((times[placement.sources[mine]] + grid.interval // 2) // grid.interval)
+        if 4 * _repeats(nearest).size < lost.size:
+            cure = "The times jitter about the tick: give regularize align='nearest'."
+    return (
+        f"{lost.size:,} of {total:,} readings were dropped, as they share a slot of "
+        f"{format_duration(grid.interval)} with another, first at "
+        f"{format_instant(grid.at(lost[0]))}. {cure}"
+    )
+
+
+def _repeats(slots: np.ndarray) -> np.ndarray:
+    return slots[1:][slots[1:] == slots[:-1]]
 
 
 def _grid(times: np.ndarray, dim: str, step: int, span: tuple[int, int]) -> Axis:
@@ -125,18 +185,23 @@ def move(ds: xr.Dataset, dim: str, placement: Placement) -> dict[Hashable, xr.Va
     along = [str(name) for name, v in ds.variables.items() if dim in v.dims and name != dim]
     roles = {name: ancillary.find(ds, name) for name in along}
     followers = {other: role for found in roles.values() for role, other in found.items()}
-    for name in sorted(along, key=followers.__contains__):
+    links = {x: [y for y in ancillary.linked(ds.variables[x]) if y in along] for x in along}
+    second = {*followers, *(other for each in links.values() for other in each)}
+    for name in sorted(along, key=second.__contains__):
         if name in moved:
             continue
         dims = set(ds.variables[name].dims)
-        names = [name, *(x for x in roles[name].values() if set(ds.variables[x].dims) == dims)]
-        family = [ds.variables[x] for x in names]
+        others = [x for x in [*roles[name].values(), *links[name]] if x not in moved]
+        names = [name, *dict.fromkeys(x for x in others if set(ds.variables[x].dims) == dims)]
+        family = [lookup.unfilled(ds.variables[x]) for x in names]
         filling = [
             _filling(v, followers.get(x, ""), holes) for x, v in zip(names, family, strict=True)
         ]
         results = placement.place(family, dim, *zip(*filling, strict=True))
         for member, old, new in zip(names, family, results, strict=True):
             moved[member] = xr.Variable(new.dims, new.data, old.attrs)
+            if "flag_masks" in old.attrs and ds.variables[member].dtype.kind in "iu":
+                moved[member] = lookup.filled(moved[member], ds.variables[member].dtype)
     return moved  # type: ignore[return-value]
 
 

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
 from .. import _units
-from .._clock import SECOND, Axis, format_duration
+from .._clock import Axis, format_duration
 from .._engine.resample import Placement
 from .._science.windows import COVERAGE_FACTOR
-from . import ancillary, flags, lookup, timeline
+from . import ancillary, flags, intervals, kinds, lookup, timeline
 
 STATISTICS = (
     *("mean", "minimum", "maximum", "variance", "count"),
@@ -26,6 +27,18 @@ _FLAGS = {
     ),
 }
 _OUTCOMES = {"fail": "that fail", "pass": "that pass", "na": "not evaluated by"}
+_ROUND_THE_CIRCLE = {
+    "mean": "direction of the mean unit vector",
+    "minimum": "the sample furthest anticlockwise of the mean",
+    "maximum": "the sample furthest clockwise of the mean",
+    "variance": "of the shortest angles from the mean",
+}
+# Global attributes of ACDD, ARM and RAF that were true of the L0 file alone.
+_OF_SAMPLES = re.compile(
+    r"(?i)id|uuid|tracking_id|doi|naming_authority|(processing|data)_level|product_version"
+    r"|date_(created|modified|issued|metadata_modified)|time_coverage_\w+|timeinterval"
+    r"|(averaging|sampling)_interval\w*|datastream|dod_version|qc_(bit|flag)_\w+"
+)
 
 
 def variables(ds: xr.Dataset) -> list[str]:
@@ -40,7 +53,13 @@ def stem(ds: xr.Dataset, name: str) -> str | None:
     return next((each for each in candidates if each in variables(ds)), None)
 
 
-def fields(tests: Iterable[str], sources: Iterable[str]) -> list[str]:
+def outputs(ds: xr.Dataset, name: str) -> list[str]:
+    """All that an L1 Dataset has of the variable `name`."""
+    end = rf"{'|'.join(STATISTICS)}|sum|(qm|qf|uncertainty_from)_\w+"
+    return [str(x) for x in ds.data_vars if re.fullmatch(rf"{re.escape(name)}_({end})", str(x))]
+
+
+def fields(tests: Iterable[str], sources: Iterable[str], is_amount: bool = False) -> list[str]:
     """The ends of the names of a variable's L1 outputs."""
     metrics = [
         f"qm_{test}_{outcome}"
@@ -48,19 +67,34 @@ def fields(tests: Iterable[str], sources: Iterable[str]) -> list[str]:
         for outcome in (range(8) if test == flags.AVERAGING else _OUTCOMES)
     ]
     parts = [f"uncertainty_from_{source}" for source in sources]
-    return [*STATISTICS, *parts, *metrics, "qm_alpha", "qm_beta", "qf_final"]
+    return [*STATISTICS, *["sum"] * is_amount, *parts, *metrics, "qm_alpha", "qm_beta", "qf_final"]
 
 
 def describe(
-    like: xr.DataArray, found: Mapping[str, xr.Variable], dim: str
+    like: xr.DataArray,
+    found: Mapping[str, xr.Variable],
+    dim: str,
+    circle: kinds.Circle | None = None,
+    effects: Mapping[str, Sequence[str]] | None = None,
 ) -> dict[str, xr.Variable]:
     """The outputs for the L0 variable `like`, named, with attributes built afresh."""
     name = str(like.name)
     outputs = {f"{name}_{end}": _described(like, end, v, dim) for end, v in found.items()}
     if f"{name}_mean" in outputs:
-        others = ("minimum", "maximum", "variance", "mean")
+        others = ("minimum", "maximum", "variance", "mean", "sum")
         links = (f"{name}_{end}" for end in found if end not in others)
         outputs[f"{name}_mean"].attrs["ancillary_variables"] = " ".join(links)
+        if "sum" in found:
+            about = (f"{name}_{end}" for end in found if end.startswith(("count", "qm_", "qf_")))
+            outputs[f"{name}_sum"].attrs["ancillary_variables"] = " ".join(about)
+    if circle:
+        for end, comment in _ROUND_THE_CIRCLE.items():
+            outputs[f"{name}_{end}"].attrs["comment"] = comment
+        outputs[f"{name}_mean"].attrs["modulus_range"] = [circle.start, circle.start + circle.turn]
+    for end in found if effects else ():
+        if test := re.fullmatch(r"qm_(\w+)_fail", end):
+            words = [word for word, tests in (effects or {}).items() if test[1] in tests]
+            outputs[f"{name}_{end}"].attrs[flags.EFFECT] = " ".join(words) or "none"
     if sources := ancillary.sources(found):
         outputs[f"{name}_expanded_uncertainty"].attrs[ancillary.SOURCES] = " ".join(sources)
     return outputs
@@ -70,8 +104,9 @@ def _described(like: xr.DataArray, field: str, variable: xr.Variable, dim: str) 
     units, standard = lookup.units_of(like), like.attrs.get("standard_name")
     label = str(like.attrs.get("long_name") or like.name)
     named = long_name(field, label)
-    if field in ("mean", "minimum", "maximum"):
-        attrs = {"standard_name": standard, "units": units, "cell_methods": f"{dim}: {field}"}
+    if field in ("mean", "minimum", "maximum", "sum"):
+        methods = kinds.cell_methods(like.attrs, dim, field)
+        attrs = {"standard_name": standard, "units": units, "cell_methods": methods}
         return ancillary.described(variable, long_name=named, **attrs)
     if field == "variance":
         base, factor = _units.difference_of(units)
@@ -80,7 +115,7 @@ def _described(like: xr.DataArray, field: str, variable: xr.Variable, dim: str) 
             long_name=named,
             units=_units.square_of(base),
             units_metadata="temperature: difference" if _units.is_temperature(units) else None,
-            cell_methods=f"{dim}: variance",
+            cell_methods=kinds.cell_methods(like.attrs, dim, field),
         )
     if field == "count":
         attrs = {"long_name": named, "units": "1"}
@@ -130,10 +165,8 @@ def time_axis(windows: Axis) -> tuple[xr.Variable, xr.Variable]:
     attrs[timeline.INTERVAL] = format_duration(windows.interval)
     bounds = np.stack([starts, starts + windows.interval], axis=1).view("M8[ns]")
     time = timeline.coordinate(dim, starts, **attrs)
-    # For xarray's own to_netcdf, which would give the time and its bounds different units.
-    tick = "nanoseconds" if (bounds.view(np.int64) % SECOND).any() else "seconds"
-    time.encoding = {"units": f"{tick} since 1970-01-01", "dtype": "int64"}
-    return time, xr.Variable((dim, "bounds"), bounds)
+    time.encoding = intervals.encoding(bounds.view(np.int64))
+    return time, xr.Variable((dim, "bounds"), bounds, encoding=dict(time.encoding))
 
 
 def dataset(ds: xr.Dataset, outputs: Mapping[str, xr.Variable], windows: Axis) -> xr.Dataset:
@@ -146,7 +179,12 @@ def dataset(ds: xr.Dataset, outputs: Mapping[str, xr.Variable], windows: Axis) -
             coords[str(name)] = coord.variable
         elif len(along) == 1 and name not in times and coord.dtype.kind == "f":
             coords[str(name)] = _at_start(coord, along.pop(), windows)
-    return xr.Dataset({**outputs, "time_bounds": bounds}, coords, ds.attrs)
+    attrs = {
+        key: value
+        for key, value in ds.attrs.items()
+        if not (_OF_SAMPLES.fullmatch(str(key)) or (key, str(value).upper()) == ("level", "L0"))
+    }
+    return xr.Dataset({**outputs, "time_bounds": bounds}, coords, attrs)
 
 
 def _at_start(coord: xr.DataArray, dim: str, windows: Axis) -> xr.Variable:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ import xarray as xr
 from .. import _units
 from .._choices import Source
 from .._errors import MissingVariableError, UnitsError, XneonError, listing, suggest
+from .._names import is_glob, matches
+from .._parameters import one_or_more
 
 
 def variable(ds: xr.Dataset, name: str) -> xr.DataArray:
@@ -24,7 +27,56 @@ def variable(ds: xr.Dataset, name: str) -> xr.DataArray:
             raise XneonError(f"The Dataset is empty, so it has no {name!r}. Open your data first.")
         known = sorted(ds.data_vars, key=lambda x: "_qf_" in str(x) or "_uncertainty" in str(x))
         raise MissingVariableError(f"There is no variable {name!r}. {suggest(name, known)}")
-    return _numeric(ds[name])
+    array = _numeric(ds[name])
+    return (
+        xr.DataArray(unfilled(array.variable), array.coords, name=name)
+        if _is_filled(array)
+        else array
+    )
+
+
+def _is_filled(variable: xr.Variable | xr.DataArray) -> bool:
+    return "flag_masks" in variable.attrs and "_FillValue" in variable.attrs
+
+
+def unfilled(variable: xr.Variable) -> xr.Variable:
+    """A field of bits stays integer, with a mark where it is missing. This has NaN there."""
+    if not _is_filled(variable):
+        return variable
+    attrs = dict(variable.attrs)
+    data = np.where(variable.data == attrs.pop("_FillValue"), np.nan, variable.data)
+    return xr.Variable(variable.dims, data, attrs)
+
+
+def filled(variable: xr.Variable, dtype: np.dtype) -> xr.Variable:
+    """The reverse, with NetCDF's own mark."""
+    if variable.dtype.kind != "f":
+        return variable
+    mark = dtype.type(np.iinfo(dtype).max if dtype.kind == "u" else np.iinfo(dtype).min + 1)
+    data = np.where(np.isnan(variable.data), mark, variable.data).astype(dtype)
+    return xr.Variable(variable.dims, data, variable.attrs | {"_FillValue": mark})
+
+
+def names(ds: xr.Dataset, given: Any, parameter: str, among: Iterable[Any]) -> list[str]:
+    """A name or a list of names, with each glob replaced by those `among` that it fits."""
+    found, among = list[str](), [str(name) for name in among]
+    for each in one_or_more(given, str, parameter):
+        if each in ds.variables or not is_glob(each):
+            found.append(each)
+        elif fitting := [name for name in among if matches(name, [each])]:
+            found += [name for name in fitting if name not in found]
+        else:
+            raise MissingVariableError(
+                f"No variable fits {each!r} in {parameter}. There are: {listing(among)}."
+            )
+    return found
+
+
+def by_name(given: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    """What a mapping says for each of `names`. A name as its key outranks a glob."""
+    names = list(names)
+    found = {name: value for key, value in given.items() for name in names if matches(name, [key])}
+    return found | {name: given[name] for name in names if name in given}
 
 
 def source(ds: xr.Dataset, given: Source) -> xr.DataArray:

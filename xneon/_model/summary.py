@@ -32,6 +32,9 @@ def flag_summary(ds: xr.Dataset, var: str | None) -> pd.DataFrame:
     for key, share in xr.Dataset(shares).compute().items():  # one pass, if they are lazy
         name, test, outcome = str(key).rsplit(" ", 2)
         rows.setdefault((name, test), {})[outcome] = float(share)
+    for name in filter(lambda x: level1.stem(ds, x), names):
+        for cause, part in causes(ds, name).items():
+            rows[name, f"final: {cause}"] = {"fail": part, "pass": 100 - part, "not_evaluated": 0}
     table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=list(_OUTCOMES.values()))
     return table.rename_axis(index=["variable", "test"], columns="%")
 
@@ -56,3 +59,25 @@ def _of_windows(ds: xr.Dataset, name: str) -> dict[tuple[str, str], xr.Variable]
         elif flag := re.fullmatch(rf"{re.escape(name)}_qf_(\w+)", str(other)):
             shares |= _shares(variable, flag[1])
     return shares
+
+
+def causes(ds: xr.Dataset, name: str) -> dict[str, float]:
+    """For each cause, the per cent of all windows that failed mainly for it, largest first."""
+    weights = {}
+    for other in level1.outputs(ds, name):
+        if (metric := re.fullmatch(r"qm_(\w+)_fail", other[len(name) + 1 :])) is None:
+            continue
+        test, failed = metric[1], ds.variables[other]
+        effect = failed.attrs.get(flags.EFFECT, flags.FIRST_RELEASE.get(test, ""))
+        if "alpha" in effect and test != "gap":
+            weights["samples missing" if test == "null" else f"{test} failed"] = 2 * failed
+        if "beta" in effect and f"{name}_qm_{test}_na" in ds:
+            absent = ds.variables.get(f"{name}_qm_null_fail", 0)
+            weights[f"{test} not evaluated"] = ds.variables[f"{name}_qm_{test}_na"] - absent
+    if not weights or f"{name}_qf_final" not in ds:
+        return {}
+    each = xr.Variable.concat(weights.values(), "_cause").fillna(0)
+    failed = (ds.variables[f"{name}_qf_final"] > 0) & (each.max("_cause") > 0)
+    main = xr.DataArray(each).argmax("_cause").variable.where(failed).values  # type: ignore[union-attr]
+    shares = {cause: 100 * float(np.mean(main == i)) for i, cause in enumerate(weights)}
+    return {x: shares[x] for x in sorted(shares, key=lambda x: -shares[x]) if shares[x]}

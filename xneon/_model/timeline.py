@@ -15,6 +15,8 @@ from .._errors import XneonError, listing
 
 # Attributes of a time coordinate. They are checked against the times before they are believed.
 INTERVAL, KEEP = "xneon_interval", "xneon_keep"
+# On an axis of files with different variables, each at its own times: the shortest interval.
+JOINED = "xneon_joined_interval"
 # Set on a short stretch of an axis: the usual interval of the whole, which its times may hide.
 PACE = "xneon_interval_of_whole"
 
@@ -76,7 +78,7 @@ def nanoseconds(data: Labelled, dim: Hashable) -> np.ndarray:
 
 
 def stated_interval(data: Labelled, dim: str) -> int | None:
-    stated = data[dim].attrs.get(INTERVAL)
+    stated = data[dim].attrs.get(INTERVAL) or data[dim].attrs.get(JOINED)
     return None if stated is None else _clock.duration(stated, INTERVAL)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._model import flags, level1, lookup, timeline
+from .._model import flags, level1, lookup, summary, timeline
 from . import style
 from .style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
 
@@ -91,6 +91,8 @@ def _windows(name: str, ds: xr.Dataset, ax: Axes) -> None:
                 spans, (0, 1), transform=ax.get_xaxis_transform(), label="failed window", **shade
             )
             ax.set_ylim(limits)
+            if why := list(summary.causes(ds, name))[:2]:
+                ax.plot([], [], linestyle="", label=f"mostly: {'; '.join(why)}".replace("_", " "))
     title = str(mean.attrs.get("long_name", name)).removeprefix("mean of ")
     ax.set_ylabel(style.label(title, mean.attrs.get("units")))
     style.time_axis(ax)

@@ -10,6 +10,7 @@ from typing import Any
 from .. import _clock
 from .._digest import digest_of
 from .._errors import XneonError
+from .._names import is_glob, matches
 from .._steps import registry
 from .._steps.declaration import BUILT_IN, Step, Switch, names_in
 
@@ -117,13 +118,16 @@ def reach_of(calls: Sequence[Call], interval: int, intervals: Mapping[str, int])
             of_any = max([of_any, *of_each.values()])
             continue
         names = [name for name in call.reads if name != (call.switch or [None])[0]]
-        paces = [max(interval, intervals.get(name, 0)) for name in names] or [interval]
+        paces = [
+            max([interval, *(pace for each, pace in intervals.items() if matches(each, [name]))])
+            for name in names
+        ] or [interval]
         intervals = dict.fromkeys(call.writes, min(paces)) | intervals
         # A variable's flags and uncertainties begin with its name.
         behind = (
             length
             for name, length in of_each.items()
-            if call.step.writes is None or any(x.startswith(name) for x in call.reads)
+            if call.step.writes is None or any(x.startswith(name) or is_glob(x) for x in call.reads)
         )
         # A slow variable's sample holds for one interval.
         length = max([of_any, *behind]) + call.step.reach(call.arguments, paces[0]) + max(paces)

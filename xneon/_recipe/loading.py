@@ -68,7 +68,11 @@ class Recipe:
         chosen, selected = kept is not None, False
         for call in self.written:
             selected |= call.step.selects
-            chosen = bool(selected or call.reads) if call.step.gives == "windows" else chosen
+            chosen = (
+                bool(selected or call.arguments["variables"])
+                if call.step.gives == "windows"
+                else chosen
+            )
         if given["variables"] is not None or chosen:
             given["variables"] = [*(given["variables"] or ()), *named, *(kept or ()), *more]
         return Options(**given, spellings=named)

@@ -13,9 +13,9 @@ import numpy as np
 import xarray as xr
 
 from .. import _clock
-from .._errors import MissingVariableError, RecipeError, XneonError, suggest, warn
+from .._errors import MissingVariableError, RecipeError, XneonError, once, suggest, warn
 from .._io import l0, paths
-from .._model import ancillary, edge, identity, origin, timeline
+from .._model import ancillary, edge, identity, intervals, origin, timeline
 from . import schema
 from .calls import Call, Portable, giving, listed
 from .loading import Recipe, fill, load, placeholders
@@ -95,18 +95,19 @@ def process(
     ds = l0.relabel(ds, recipe.options)
     if timeline.time_dims(ds) and ds.sizes[timeline.time_dim(ds)] > 1:
         check_interval(job, timeline.usual_interval(ds, timeline.time_dim(ds)))
-    return run(job, origin.noted(ds, recipe.files))
+    with once():
+        return run(job, origin.noted(ds, recipe.files))
 
 
 def check_interval(job: Job, usual: int) -> None:
-    """A recipe made for another rate would thin the data, or fail them all for their gaps."""
+    """A recipe made for faster data would fail these all for their gaps."""
     for call in giving(job.calls, "grid"):
         interval = _clock.duration(call.arguments["interval"], "interval")
-        if call.arguments["keep"] != "all" and not 2 / 3 < usual / interval < 3 / 2:
-            effect = "many slots stay empty" if usual > interval else "many samples are dropped"
+        if call.arguments["keep"] != "all" and usual / interval >= 3 / 2:
             warn(
                 f"{call.where}: the data come every {_clock.format_duration(usual)}, so at "
-                f"{_clock.format_duration(interval)} {effect}. Set the interval to the sensor's."
+                f"{_clock.format_duration(interval)} many slots stay empty. "
+                "Set the interval to the sensor's."
             )
 
 
@@ -136,7 +137,9 @@ def _call(call: Call, ds: xr.Dataset, **changes: Any) -> xr.Dataset:
 def _on_span(call: Call, ds: xr.Dataset, span: tuple[int, int]) -> xr.Dataset:
     """The history has the call as the recipe gives it."""
     start, end = (np.datetime64(time, "ns") for time in span)
-    result = call.step.function(ds, **call.arguments | {"start": start, "end": end})
+    result = call.step.function(
+        intervals.at_starts(ds), **call.arguments | {"start": start, "end": end}
+    )
     return edge.leave(result, ds, call.step.name, call.arguments)
 
 
@@ -164,7 +167,7 @@ def _located(call: Call) -> Iterator[None]:
 def _kept(ds: xr.Dataset, patterns: Sequence[str] | None) -> xr.Dataset:
     if patterns is None:
         return ds
-    names = {"time_bounds"}
+    names = {intervals.name_of(ds, dim) for dim in timeline.time_dims(ds)}
     for pattern in patterns:
         if not (found := fnmatch.filter(map(str, ds.data_vars), pattern)):
             raise RecipeError(

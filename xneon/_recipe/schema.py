@@ -34,6 +34,7 @@ class Input(Table):
     decimal: Literal[".", ","] | None = None
     status: str | None = None
     merge_sensors: bool = False
+    stamps: Literal["instant", "start", "middle", "end"] | None = None
 
 
 class Output(Table):

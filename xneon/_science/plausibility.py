@@ -27,8 +27,11 @@ def gap_test(values: np.ndarray, length: int) -> np.ndarray:
 
 
 @kernel
-def range_test(values: np.ndarray, low: float, high: float) -> np.ndarray:
+def range_test(values: np.ndarray, low: float, high: float, rounding: float) -> np.ndarray:
+    """Here and below, what equals a limit to within the fraction `rounding` of the values is
+    taken to equal it."""
     flags = np.empty(values.size, np.int8)
+    low, high = low - rounding * abs(low), high + rounding * abs(high)
     for i in range(values.size):
         value = values[i]
         outside = (value < low) | (value > high) | np.isinf(value)
@@ -37,13 +40,23 @@ def range_test(values: np.ndarray, low: float, high: float) -> np.ndarray:
 
 
 @kernel
-def step_test(values: np.ndarray, limit: float) -> np.ndarray:
-    """Fail both sides of a difference above `limit`."""
+def _slack(first: float, second: float, limit: float, rounding: float) -> float:
+    """How far rounding can have moved a difference; but it never swallows the limit."""
+    return min(rounding * (abs(first) + abs(second) + limit), limit / 2)
+
+
+@kernel
+def step_test(values: np.ndarray, limit: float, rounding: float, turn: float) -> np.ndarray:
+    """Fail both sides of a difference above `limit`; round the circle, if `turn` is not 0."""
     flags = np.full(values.size, NOT_EVALUATED)
     with_previous = NOT_EVALUATED
     for i in range(values.size - 1):
         known = np.isfinite(values[i]) & np.isfinite(values[i + 1])
-        with_next = np.int8(abs(values[i + 1] - values[i]) > limit) if known else NOT_EVALUATED
+        size = abs(values[i + 1] - values[i])
+        if turn:
+            size = abs(size - turn * np.rint(size / turn))
+        jumps = size > limit and size > limit + _slack(values[i], values[i + 1], limit, rounding)
+        with_next = np.int8(jumps) if known else NOT_EVALUATED
         flags[i] = with_next if with_next > with_previous else with_previous
         with_previous = with_next
     if values.size:
@@ -52,10 +65,21 @@ def step_test(values: np.ndarray, limit: float) -> np.ndarray:
 
 
 @kernel
+def _is_flat(low: float, high: float, change: float, rounding: float) -> bool:
+    return high - low < change and high - low < change - _slack(low, high, change, rounding)
+
+
+@kernel
 def persistence_test(
-    values: np.ndarray, times: np.ndarray, interval: int, change: float, duration: int
+    values: np.ndarray,
+    times: np.ndarray,
+    interval: int,
+    change: float,
+    duration: int,
+    rounding: float,
 ) -> np.ndarray:
-    """Fail every stretch that varies by less than `change` for `duration` or longer.
+    """Fail every stretch of two or more samples that varies by less than `change` for
+    `duration` or longer.
 
     One pass cuts the series into flat segments, each as long as it can grow. No flat stretch
     can hold a whole segment and the sample that ended it, so it lies within two neighbouring
@@ -71,14 +95,26 @@ def persistence_test(
             continue
         low, high = min(low, value), max(high, value)
         outage = last < 0 or times[i] - times[last] - interval >= duration
-        if outage or high - low >= change:
+        if outage or not _is_flat(low, high, change, rounding):
             if last >= 0 and times[last] - times[earlier] + interval >= duration:
-                _fail_flat(flags, values, times, earlier, start, last, change, duration - interval)
+                _fail_flat(
+                    flags,
+                    values,
+                    times,
+                    earlier,
+                    start,
+                    last,
+                    change,
+                    rounding,
+                    duration - interval,
+                )
             earlier, start = i if outage else start, i
             low = high = value
         last = i
     if last >= 0:
-        _fail_flat(flags, values, times, earlier, start, last, change, duration - interval)
+        _fail_flat(
+            flags, values, times, earlier, start, last, change, rounding, duration - interval
+        )
     return flags
 
 
@@ -91,6 +127,7 @@ def _fail_flat(
     start: int,
     last: int,
     change: float,
+    rounding: float,
     span: int,
 ) -> None:
     """Fail the flat stretches that end in start..last and begin no sooner than `earlier`."""
@@ -108,12 +145,14 @@ def _fail_flat(
         low, high = min(low, values[right]), max(high, values[right])
         while not (
             np.isfinite(values[left])
-            and max(high, highs[left - earlier]) - min(low, lows[left - earlier]) < change
+            and _is_flat(
+                min(low, lows[left - earlier]), max(high, highs[left - earlier]), change, rounding
+            )
         ):
             if left == start:  # only when `change` is zero, and nothing is flat
                 return
             left += 1
-        if times[right] - times[left] >= span:
+        if right > left and times[right] - times[left] >= span:
             for i in range(max(left, marked), right + 1):
                 if flags[i] == PASS:
                     flags[i] = FAIL

@@ -57,8 +57,8 @@ def last_second(values: np.ndarray, times: np.ndarray, edges: np.ndarray) -> np.
 
 
 def heater_states(values: np.ndarray) -> np.ndarray:
-    """1 for on, 0 for off, and -1 where that is unknown."""
-    return status_test(values)
+    """1 for on, 0 for off, and -1 where that is unknown. A Campbell logger's true is -1."""
+    return status_test(values) * (1 - 2 * (values == -1).view(np.int8))
 
 
 def still_warm(before: np.ndarray, time: int) -> np.ndarray:

@@ -4,6 +4,9 @@ import numpy as np
 
 from .jit import kernel
 
+MAD_TO_SIGMA = 1.4826
+_SMALL_SAMPLE_FACTORS = (1.363, 1.206, 1.200, 1.140, 1.129, 1.107)  # for 4 to 9 values
+
 
 @kernel
 def move(
@@ -78,3 +81,10 @@ def median_and_mad(ordered: np.ndarray, count: int) -> tuple[float, float]:
     below = abs(median - ordered[low - 1]) if low > 0 else np.inf
     above = abs(ordered[low + size] - median) if low + size < count else np.inf
     return median, (mad + min(below, above)) / 2
+
+
+@kernel
+def median_and_limit(ordered: np.ndarray, count: int, mads: float) -> tuple[float, float]:
+    median, mad = median_and_mad(ordered, count)
+    correction = _SMALL_SAMPLE_FACTORS[count - 4] if count < 10 else count / (count - 0.8)
+    return median, mads * MAD_TO_SIGMA * correction * mad

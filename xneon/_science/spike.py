@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
+from .circle import judge_spikes
 from .jit import FAIL, NOT_EVALUATED, PASS, kernel
-from .sorted_window import median_and_mad, move
+from .sorted_window import MAD_TO_SIGMA, median_and_limit, move
 from .spike_screen import BINS, majority, safe_range
 
-_MAD_TO_SIGMA = 1.4826
-_SMALL_SAMPLE_FACTORS = (1.363, 1.206, 1.200, 1.140, 1.129, 1.107)  # for 4 to 9 values
 _SHORTEST_SCREENED = 100  # the exact calculation is the quicker one for shorter windows
 
 
@@ -20,24 +19,23 @@ def spike_test(
     missing: float,
     group: int | None,
     starts: np.ndarray | None = None,
+    turn: float = 0,
 ) -> np.ndarray:
-    """Method A, or method B if given the indices at which its windows start."""
+    """Method A, or method B if given the indices at which its windows start. A direction has
+    a `turn`."""
     width = window | 1
     needed = max(4, math.ceil((1 - missing) * width - 1e-9))
-    if starts is None:
+    if turn:
+        every = np.arange(values.size) if starts is None else starts
+        fitting = every[every + width <= values.size]
+        flags = judge_spikes(values, fitting, width, needed, mads, turn, starts is None)
+    elif starts is None:
         flags = _judge_centres(values, width, needed, mads)
     else:
         flags = _judge_windows(values, starts[starts + width <= values.size], width, needed, mads)
     if group is not None:
         _pass_groups(flags, group)
     return flags
-
-
-@kernel
-def _median_and_limit(ordered: np.ndarray, count: int, mads: float) -> tuple[float, float]:
-    median, mad = median_and_mad(ordered, count)
-    correction = _SMALL_SAMPLE_FACTORS[count - 4] if count < 10 else count / (count - 0.8)
-    return median, mads * _MAD_TO_SIGMA * correction * mad
 
 
 @kernel
@@ -58,7 +56,7 @@ def _judge_centres(values: np.ndarray, width: int, needed: int, mads: float) -> 
         low, high, median = np.inf, -np.inf, np.nan
         if width >= _SHORTEST_SCREENED and count + block >= needed:
             shared = values[stop - 1 : first + width]
-            low, high = safe_range(shared, stop - 1 - first, mads * _MAD_TO_SIGMA, scratch)
+            low, high = safe_range(shared, stop - 1 - first, mads * MAD_TO_SIGMA, scratch)
             if low >= high:
                 median = majority(shared, width)
         for start in range(first, stop):
@@ -72,7 +70,7 @@ def _judge_centres(values: np.ndarray, width: int, needed: int, mads: float) -> 
                 else:
                     sorted_count = move(ordered, sorted_count, values, sorted_at, start, width)
                     sorted_at = start
-                    centre, limit = _median_and_limit(ordered, sorted_count, mads)
+                    centre, limit = median_and_limit(ordered, sorted_count, mads)
                     flags[start + half] = abs(value - centre) > limit
             count -= np.isfinite(values[start])
     return flags
@@ -93,7 +91,7 @@ def _judge_windows(
             continue
         opened[start] += 1
         opened[start + width] -= 1
-        median, limit = _median_and_limit(ordered, count, mads)
+        median, limit = median_and_limit(ordered, count, mads)
         if max(median - ordered[0], ordered[count - 1] - median) > limit:
             window, tally = values[start : start + width], times_out[start : start + width]
             for i in range(width):

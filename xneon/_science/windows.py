@@ -41,6 +41,17 @@ def statistics(
 
 
 @kernel
+def sums(values: np.ndarray, kept: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Missing where nothing is kept, for no record of rain is not no rain."""
+    totals = np.full(edges.size - 1, np.nan)
+    for w in range(totals.size):
+        window = values[edges[w] : edges[w + 1]][kept[edges[w] : edges[w + 1]]]
+        if window.size:
+            totals[w] = window.sum()
+    return totals
+
+
+@kernel
 def first_largest(values: np.ndarray, kept: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """The index MAX of NEON.DOC.000654, Eq. 18, or -1 where there is none."""
     picks = np.full(edges.size - 1, -1)

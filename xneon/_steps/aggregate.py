@@ -2,34 +2,42 @@
 
 from __future__ import annotations
 
+import typing
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .. import _clock
-from .._choices import Tests
+from .. import _clock, _units
+from .._choices import How, Tests
 from .._clock import Axis, Duration, Instant, format_duration
 from .._engine import resample
 from .._engine.series import apply
-from .._errors import XneonError, listing, suggest, warn
-from .._model import ancillary, flags, level1, lookup, timeline
+from .._errors import XneonError, check_choice, listing, suggest, warn
+from .._model import ancillary, derived, flags, intervals, kinds, level1, lookup, timeline
 from .._model.flags import AVERAGING
 from .._model.grid import ensure_regular
+from .._names import matches
 from .._parameters import check_number, one_or_more
-from .._science import plausibility, slots
+from .._science import circle, plausibility, slots
 from .._science import windows as science
 from .._science.jit import FAIL, NOT_EVALUATED, floats
+from .calibrate import SUSPECT
 from .declaration import declare
 from .sensors import SENSOR_ERROR
 
+# Flags that come with a file or a certificate say nothing of what the user wants averaged.
+_UNASKED = (flags.SOURCE.name, SUSPECT.name)
+
 
 @dataclass(frozen=True)
-class _Rules:
+class Rules:
     """What the series after the values are, and how they are judged."""
 
+    name: str
     tests: Sequence[str]
     roles: Sequence[str]
     fields: Sequence[str]
@@ -37,9 +45,11 @@ class _Rules:
     weights: tuple[float, float]
     limit: float
     covered: tuple[int, int]  # the first slot and the last
+    circle: kinds.Circle | None
+    doubtful_turn: float | None  # of an angle that is not known to be a direction
 
 
-@declare(reads=["variables"], gives="windows")
+@declare(reads=["variables", "how"], gives="windows")
 def aggregate(
     ds: xr.Dataset,
     window: Duration,
@@ -50,34 +60,64 @@ def aggregate(
     ignore: Tests | None = None,
     weights: Sequence[float] = (2, 1),
     limit: float = 20,
+    how: Mapping[str, How] | None = None,
 ) -> xr.Dataset:
     length, dim = _clock.duration(window, "window"), timeline.time_dim(ds)
     if not isinstance(weights, list | tuple) or len(weights) != 2:
         raise XneonError(f"weights={weights!r} is not a pair. Give (alpha's, beta's).")
     for parameter, value in (("weights", weights[0]), ("weights", weights[1]), ("limit", limit)):
         check_number(parameter, value, minimum=0)
-    names = _chosen(ds, variables)
-    axes = {}
+    names = _chosen(ds, variables, how)
+    told = _by_variable(names, "how", how or {})
+    axes, covered = {}, {}
     for name in names:
-        ds, axes[name] = ensure_regular(ds, name)
-        if length < axes[name].interval and axes[name].size > 1:
-            raise XneonError(
-                f"window={window!r} is shorter than the interval of {name!r}, "
-                f"{format_duration(axes[name].interval)}. Choose a longer window."
-            )
+        ds, axes[name], covered[name] = _axis(ds, name, window)
+    first = min(axis.start for axis in axes.values())
+    start = window_origin(origin, first)
+    axes = {name: _at_middles(axis, covered[name]) for name, axis in axes.items()}
     first, last = min(a.start for a in axes.values()), max(a.last for a in axes.values())
-    windows = Axis.covering(dim, length, first, last, window_origin(origin, first))
+    windows = Axis.covering(dim, length, first, last, start)
 
     outputs: dict[str, xr.Variable] = {}
     for name, axis in axes.items():
+        flags.check(ds, name)
+        if (bounds := covered[name]) is not None:
+            cure = "Give origin= a time at which a record begins, or a window that they fit into."
+            intervals.check_fit(bounds, windows, "windows", cure)
         left_out = _tests_for(ds, name, names, "exclude", exclude)
         ignored = _tests_for(ds, name, names, "ignore", ignore)
         if ignored is None:  # buoys send no status
             ignored = [SENSOR_ERROR.name] if timeline.keeps_all(ds, axis.dim) else []
         effects = _effects(name, flags.tests(ds, name), left_out, ignored)
-        judging = (effects, (float(weights[0]), float(weights[1])), float(limit))
-        outputs |= level1.describe(ds[name], _fields(ds, name, axis, windows, judging), dim)
+        rules = _rules(ds, name, axis, told.get(name), effects, weights, limit)
+        found = _fields(ds, rules, axis, windows)
+        outputs |= level1.describe(ds[name], found, dim, rules.circle, effects)
     return level1.dataset(ds, outputs, windows)
+
+
+def _axis(ds: xr.Dataset, name: str, window: Duration) -> tuple[xr.Dataset, Axis, Any]:
+    """The Dataset with `name` on a regular axis; that axis; and its records' bounds, if any."""
+    length, dim = _clock.duration(window, "window"), timeline.time_dim(ds[name])
+    if (bounds := intervals.checked(ds, dim)) is not None and intervals.longest(bounds) > length:
+        raise XneonError(
+            f"window={window!r} is shorter than a record of {name!r}, which by "
+            f"{intervals.name_of(ds, dim)!r} covers "
+            f"{format_duration(int(np.ptp(bounds, axis=1).max()))}. Choose a longer window."
+        )
+    regular, axis = ensure_regular(ds, name)
+    if length < axis.interval and axis.size > 1:
+        raise XneonError(
+            f"window={window!r} is shorter than the interval of {name!r}, "
+            f"{format_duration(axis.interval)}. Choose a longer window."
+        )
+    return regular, axis, bounds if regular is ds else intervals.of(regular, dim)
+
+
+def _at_middles(axis: Axis, bounds: np.ndarray | None) -> Axis:
+    if axis.uneven is not None:
+        return axis
+    half = 0 if bounds is None else int(bounds[0, 1] - bounds[0, 0]) // 2
+    return axis.later(half + _clock.lead(axis.interval))
 
 
 def window_origin(origin: Instant, first: int) -> int:
@@ -91,27 +131,24 @@ def window_origin(origin: Instant, first: int) -> int:
         ) from None
 
 
-def _chosen(ds: xr.Dataset, variables: str | Sequence[str] | None) -> list[str]:
+def _chosen(ds: xr.Dataset, variables: str | Sequence[str] | None, how: Any) -> list[str]:
+    measured = ancillary.measured(ds)
     if variables is not None:
-        names = dict.fromkeys(one_or_more(variables, str, "variables"))
+        names = dict.fromkeys(lookup.names(ds, variables, "variables", measured))
         return [str(lookup.variable(ds, name).name) for name in names]
     if level1.variables(ds):
         raise XneonError(
             "This Dataset is already L1, and a mean of means has no honest uncertainty. "
             "Aggregate the L0 samples to the longer window."
         )
-    if flagged := [
-        str(name) for name in ds.data_vars if "qf_null" in ancillary.find(ds, str(name))
-    ]:
-        return [str(lookup.variable(ds, name).name) for name in flagged]
-    ancillaries = {x for name in ds.data_vars for x in ancillary.find(ds, str(name)).values()}
-    ancillaries.update(x for array in ds.data_vars.values() for x in ancillary.linked(array))
-    measured = [
-        str(name)
-        for name, array in ds.data_vars.items()
-        if array.dtype.kind in "iuf" and timeline.time_dims(array)
-        if name not in ancillaries and "flag_meanings" not in array.attrs
-    ]
+    judged = {name: flags.tests(ds, name) for name in ancillary.primary(ds)}
+    if any("null" in found for found in judged.values()):
+        return [
+            str(lookup.variable(ds, name).name)
+            for name, found in judged.items()
+            if any(flags.effects(x) and test not in _UNASKED for test, x in found.items())
+            or (name in measured and (derived.INPUTS in ds[name].attrs or matches(name, how or ())))
+        ]
     if not measured:
         raise XneonError("The Dataset is empty of measured variables along time. Add one.")
     labelled = [name for name in measured if lookup.has_units(ds[name])]
@@ -142,13 +179,12 @@ def _tests_for(
     ds: xr.Dataset, name: str, names: list[str], parameter: str, given: Tests | None
 ) -> list[str] | None:
     if isinstance(given, Mapping):
-        if unknown := [each for each in given if each not in names]:
-            raise XneonError(f"{parameter} names {unknown[0]!r}. {suggest(unknown[0], names)}")
-        given = given.get(name)
+        given = _by_variable(names, parameter, given).get(name)
     if given is None:
         return None
     tests = one_or_more(given, str, parameter) if given else []
-    known = {*flags.FIRST_RELEASE, *(test for each in names for test in flags.of(ds, each))}
+    known = {*flags.FIRST_RELEASE, flags.SOURCE.name}
+    known |= {*(test for each in names for test in flags.of(ds, each))}
     if unknown := [test for test in tests if test not in known]:
         raise XneonError(
             f"{parameter} has no test {unknown[0]!r}. {suggest(unknown[0], sorted(known))}"
@@ -156,20 +192,54 @@ def _tests_for(
     return tests
 
 
-def _fields(
-    ds: xr.Dataset, name: str, axis: Axis, windows: Axis, judging: tuple
-) -> dict[str, xr.Variable]:
-    found = flags.of(ds, name)
-    known = ancillary.uncertainties(ds, name, lookup.units_of(ds[name]))
+def _by_variable(names: list[str], parameter: str, given: Any) -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise XneonError(f"{parameter}={given!r} names no variable. Write it like {{'rain': ...}}.")
+    if unknown := [key for key in given if not any(matches(name, [key]) for name in names)]:
+        raise XneonError(f"{parameter} names {unknown[0]!r}. {suggest(unknown[0], names)}")
+    return lookup.by_name(given, names)
+
+
+def _rules(
+    ds: xr.Dataset,
+    name: str,
+    axis: Axis,
+    how: str | None,
+    effects: Mapping[str, Sequence[str]],
+    weights: Sequence[float],
+    limit: float,
+) -> Rules:
+    units, kind = lookup.units_of(ds[name]), how or kinds.of(ds[name])
+    check_choice(f"how[{name!r}]", kind, typing.get_args(How))
+    known, tests = ancillary.uncertainties(ds, name, units), list(flags.of(ds, name))
     sources = ancillary.sources(known)
-    roles = ancillary.uncertainty_roles(sources) if known else []
-    fields = level1.fields(["null", *found], sources)
     offset = 0 if axis.uneven is not None else axis.start
     covered = Axis.covering(axis.dim, axis.interval, axis.start, axis.last, offset)
-    rules = _Rules(list(found), roles, fields, *judging, covered=(covered.start, covered.last))  # type: ignore[misc]
+    return Rules(
+        name=name,
+        tests=tests,
+        roles=ancillary.uncertainty_roles(sources) if known else [],
+        fields=level1.fields(["null", *tests], sources, kind == "sum"),
+        effects=effects,
+        weights=(float(weights[0]), float(weights[1])),
+        limit=float(limit),
+        covered=(covered.start, covered.last),
+        circle=kinds.circle(ds[name]) if kind == "direction" else None,
+        doubtful_turn=_units.full_turn(units) if kind == "mean" and how is None else None,
+    )
+
+
+def _fields(ds: xr.Dataset, rules: Rules, axis: Axis, windows: Axis) -> dict[str, xr.Variable]:
+    name, roles, fields = rules.name, rules.roles, rules.fields
+    found = flags.of(ds, name)
+    known = ancillary.uncertainties(ds, name, lookup.units_of(ds[name]))
     results = apply(
         resample.by_window(axis, windows, partial(_reduce, rules)),
-        [ds.variables[name], *found.values(), *(known[role].variable for role in roles)],
+        [
+            lookup.variable(ds, name).variable,
+            *found.values(),
+            *(known[role].variable for role in roles),
+        ],
         axis.dim,
         [{"count": np.int32, "qf_final": np.int8}.get(field, np.float64) for field in fields],
         new_dim=windows.dim,
@@ -178,7 +248,7 @@ def _fields(
 
 
 def _reduce(
-    rules: _Rules, axis: Axis, windows: Axis, values: np.ndarray, *rest: np.ndarray
+    rules: Rules, axis: Axis, windows: Axis, values: np.ndarray, *rest: np.ndarray
 ) -> list[np.ndarray]:
     values, edges = floats(values), resample.window_edges(axis, windows)
     flags = {t: np.require(f, np.int8, ["C", "W"]) for t, f in zip(rules.tests, rest, strict=False)}
@@ -190,12 +260,25 @@ def _reduce(
     )
 
     names = ("count", "mean", "minimum", "maximum", "variance")
-    found = dict(zip(names, science.statistics(values, kept, edges), strict=True))
+    statistics = circle.statistics if rules.circle else science.statistics
+    found = dict(zip(names, statistics(values, kept, edges, *rules.circle or ()), strict=True))
+    if "sum" in rules.fields:
+        found["sum"] = science.sums(values, kept, edges)
+    if (
+        rules.doubtful_turn
+        and (found["maximum"] - found["minimum"] > rules.doubtful_turn / 2).any()
+    ):
+        warn(
+            f"{rules.name!r} is an angle that spans more than half a turn within a window, and was "
+            f"averaged as a number. If it is a direction, give "
+            f"how={{{rules.name!r}: 'direction'}}; if not, 'mean'."
+        )
     found["standard_error"] = np.sqrt(found["variance"] / np.maximum(found["count"], 1))
     found |= _uncertainties(
         dict(zip(rules.roles, rest[len(rules.tests) :], strict=True)), kept, edges, found
     )
     found |= _metrics(rules, flags, edges, _slots_beyond(rules.covered, axis.interval, windows))
+    found["qf_final"] |= np.isnan(found["mean"])  # whatever is ignored, nothing is no result
     return [found[field] for field in rules.fields]
 
 
@@ -227,7 +310,7 @@ def _slots_beyond(covered: tuple[int, int], interval: int, windows: Axis) -> np.
 
 
 def _metrics(
-    rules: _Rules, flags: Mapping[str, np.ndarray], edges: np.ndarray, beyond: np.ndarray
+    rules: Rules, flags: Mapping[str, np.ndarray], edges: np.ndarray, beyond: np.ndarray
 ) -> dict[str, np.ndarray]:
     total = np.diff(edges) + beyond
     counts: dict[str, np.ndarray] = {}

@@ -16,7 +16,7 @@ from .._calibration import Calibration, schedule
 from .._clock import Axis
 from .._engine.series import apply, each_sample, with_times
 from .._errors import UnitsError, XneonError
-from .._model import ancillary, flags, lookup, timeline
+from .._model import ancillary, flags, kinds, lookup, timeline
 from .._parameters import one_or_more
 from .._science import calibration as science
 from .._science.jit import floats
@@ -54,11 +54,15 @@ def calibrate(
     kept = {
         k: raw.attrs[k] for k in ("long_name", "standard_name") if same_quantity and k in raw.attrs
     }
+    kept |= {key: raw.attrs[key] for key in kinds.ATTRIBUTES if key in raw.attrs}
     attrs = {"long_name": f"calibrated {var}"} | kept | {"units": units}
     parts = ancillary.uncertainty_parts(name, units, found)
-    if name == var:  # the same samples, so what is known of them holds
+    theirs = flags.of_inputs(ds, [var], raw)
+    if name == var:  # the same samples, so all that is known of them holds
         known = ancillary.find(ds, var).items()
         parts |= {role: ds.variables[other] for role, other in known if ancillary.is_flag(role)}
+        theirs = {test: flag for test, flag in theirs.items() if test not in tests}
+    parts |= flags.inherited(name, theirs)
     ds = ancillary.create(ds, name, ancillary.described(value, **attrs), parts)
     return flags.put(ds, name, tests)
 

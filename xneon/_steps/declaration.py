@@ -10,8 +10,8 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 import xarray as xr
 
-from .._errors import XneonError
-from .._model import edge
+from .._errors import XneonError, once
+from .._model import edge, intervals
 
 Arguments = Mapping[str, Any]
 Function = TypeVar("Function", bound=Callable[..., xr.Dataset])
@@ -62,8 +62,9 @@ class Step:
     state
         What it carries further than any reach.
     gives
-        "samples" at the times it was given; a "grid" of them, by `interval`, `keep`, `start` and
-        `end`; "windows", by `window`, `variables` and `origin`; or a "table", which is no series.
+        "samples" at the times it was given; a "grid" of them, by `interval`, `keep`, `start`,
+        `end` and `align`; "windows", by `window`, `variables` and `origin`; or a "table", which is
+        no series.
     selects
         Whether what it writes goes into windows by default, and other variables then do not.
     """
@@ -96,10 +97,16 @@ class Step:
             raise TypeError(f"{self.name}(): {error}") from None
         call.apply_defaults()
         arguments = dict(list(call.arguments.items())[1:])
-        return edge.leave(self._run(call, arguments), ds, self.name, arguments)
+        with once():
+            return edge.leave(self._run(call, arguments), ds, self.name, arguments)
 
     def _run(self, call: inspect.BoundArguments, arguments: Arguments) -> xr.Dataset:
-        return self.function(*call.args, **call.kwargs)
+        given = call.args[0]
+        ds = intervals.at_starts(given)
+        alike = {name: intervals.moved_alike(x, ds, given) for name, x in arguments.items()}
+        result = self.function(ds, **alike)
+        has_own_axis = self.gives in ("grid", "windows")
+        return result if has_own_axis else intervals.restamped(result, ds, given)
 
 
 def declare(**declaration: Any) -> Callable[[Function], Function]:

@@ -13,8 +13,8 @@ import xarray as xr
 
 from .. import _units
 from .._errors import XneonError, listing, warn
-from .._model import derived
-from .._parameters import describe, one_or_more
+from .._model import ancillary, derived, lookup
+from .._parameters import describe
 from .._science.slopes import by_differences
 from .declaration import Step, declare
 
@@ -33,11 +33,12 @@ def derive(
         raise XneonError(f"function={describe(function)} of {name!r} cannot be called. Give one.")
     if not isinstance(units, str) or not units.strip():
         raise XneonError(f"units={units!r} of {name!r} is not allowed. Give text; '1' for none.")
-    names = one_or_more(list(inputs) if isinstance(inputs, Mapping) else inputs, str, "inputs")
+    given = list(inputs) if isinstance(inputs, Mapping) else inputs
+    names = lookup.names(ds, given, "inputs", (x for x in ancillary.primary(ds) if x != name))
     bare = function.function if isinstance(function, Step) else function
     names = _in_order(names, bare)
-    wanted = inputs if isinstance(inputs, Mapping) else dict.fromkeys(names)
-    sources = {re.sub(r"\W", "_", each): (each, wanted[each]) for each in names}
+    wanted = lookup.by_name(inputs, names) if isinstance(inputs, Mapping) else {}
+    sources = {re.sub(r"\W", "_", each): (each, wanted.get(each)) for each in names}
     if len(sources) < len(names):
         raise XneonError(f"inputs has {listing(names)}. Name each variable once.")
     attrs = {"long_name": str(name).replace("_", " "), "units": _units.canonical(units)}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -11,10 +12,10 @@ from .._engine.series import each_sample
 from .._errors import XneonError, listing
 from .._model import align, ancillary, derived, flags, lookup, timeline
 from .._model.grid import ensure_regular
-from .._parameters import Parameter, check_number, one_or_more
+from .._parameters import Parameter, check_number
 from .._science import traats
 from .._science.jit import floats
-from .calibrate import SUSPECT, VALID
+from .._science.plausibility import worst
 from .declaration import declare
 
 
@@ -22,7 +23,7 @@ from .declaration import declare
 def fuse_traats(
     ds: xr.Dataset, vars: Sequence[str], name: str = "air_temperature", correlation: Parameter = 0
 ) -> xr.Dataset:
-    names = one_or_more(vars, str, "vars")
+    names = lookup.names(ds, vars, "vars", ancillary.primary(ds))
     if len(names) != 3 or len(set(names)) != 3:
         raise XneonError(f"vars has {listing(names)}. Name three different temperatures.")
     check_number("correlation", correlation, 0, 1)
@@ -44,24 +45,40 @@ def fuse_traats(
     roles = ancillary.uncertainty_roles(sources)
     arrays = [lookup.convert(ds[each], units, "fuse_traats") for each in names]
     arrays += [found[role] for role in roles for found in known]
-    fused, outcome, *parts = each_sample(
+    fused, outcome, used, *parts = each_sample(
         _fuse,
         [align.onto(array, first) for array in arrays],
-        [np.float64, np.int8] + [np.float64] * len(roles),
+        [np.float64, np.int8, np.uint8] + [np.float64] * len(roles),
         {"correlation": lookup.setting(ds, correlation, "1", "correlation")},
     )
 
-    tests = flags.merge(
-        [flags.brought(ds, each, first, (VALID.name, SUSPECT.name)) for each in names]
-    )
     ancillaries = derived.uncertainty_parts(
         ds, name, units, dict(zip(roles, parts, strict=True)), names
     )
     meanings = ("too_few_readings", *traats.OUTCOMES)
     ancillaries[f"qf_{flags.AVERAGING}"] = flags.described(outcome, name, flags.AVERAGING, meanings)
     attrs = {"standard_name": "air_temperature", "long_name": "air temperature", "units": units}
-    ds = ancillary.create(ds, name, ancillary.described(fused, **attrs), ancillaries)
-    return flags.put(ds, name, tests)
+    ancillaries |= flags.inherited(name, _of_those_used(ds, names, used))
+    return ancillary.create(ds, name, ancillary.described(fused, **attrs), ancillaries)
+
+
+def _of_those_used(ds: xr.Dataset, names: Sequence[str], used: xr.Variable) -> flags.Flags:
+    """The flags of the thermometers in each sample, or of all three where it has none."""
+    each, found = [flags.brought(ds, name, ds[names[0]]) for name in names], {}
+    for test in dict.fromkeys(test for some in each for test in some):
+        theirs = {1 << k: some[test] for k, some in enumerate(each) if test in some}
+        judge = partial(_worst_used, list(theirs))
+        (flag,) = each_sample(judge, [used, *theirs.values()], [np.int8])
+        found[test] = xr.Variable(flag.dims, flag.data, flags.joint_attrs(list(theirs.values())))
+    return found
+
+
+def _worst_used(bits: Sequence[int], used: np.ndarray, *theirs: np.ndarray) -> list[np.ndarray]:
+    result = np.zeros(used.size, np.int8)
+    for bit, flag in zip(bits, theirs, strict=True):
+        if flag.any():
+            result = worst(result, flag * ((used & bit > 0) | (used == 0)))
+    return [result]
 
 
 def _fuse(*series: np.ndarray, correlation: float) -> list[np.ndarray]:
@@ -69,4 +86,4 @@ def _fuse(*series: np.ndarray, correlation: float) -> list[np.ndarray]:
     fused, outcome, used = traats.fuse(*temperatures, *roles[0])
     kinds = (roles[: len(roles) // 2], roles[len(roles) // 2 :])
     parts = [traats.propagate(used, kind[0], part, correlation) for kind in kinds for part in kind]
-    return [fused, outcome, *parts]
+    return [fused, outcome, used, *parts]

@@ -60,7 +60,7 @@ def flag_heater(
         return pieces
 
     (flag,) = apply(plan, [states], changes.dim, [np.int8], memory=memory, new_dim=axis.dim)
-    return flags.put(ds, var, _TEST.of(flag))
+    return flags.add(ds, var, _TEST.of(flag))
 
 
 def _lengths(cycle: Duration | None, cool_down: Duration | None) -> tuple[int, int]:
@@ -76,4 +76,4 @@ def _heater(
     axis: Axis, changes: Axis, lengths: tuple[int, int], states: np.ndarray, memory: np.ndarray
 ) -> list[np.ndarray]:
     times = (integers(each.times) for each in (axis, changes))
-    return [science.heater_test(*times, floats(states), memory, *lengths)]
+    return [science.heater_test(*times, floats(science.heater_states(states)), memory, *lengths)]

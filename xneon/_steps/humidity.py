@@ -30,6 +30,12 @@ VAPOR_PRESSURE = {
     "long_name": "water vapor pressure",
     "units": "hPa",
 }
+_LIKELY = {
+    **dict.fromkeys(["temperature", "dew_point", "mirror"], (-150, 150)),
+    **dict.fromkeys(["pressure", "cavity_pressure"], (1.2, 2000)),
+    "relative_humidity": (1.05, 150),
+    "vapor_pressure": (0, 1100),
+}
 # For each quantity: its equation, whether that needs the pressure, its units and standard name.
 _QUANTITIES: dict[str, tuple[Callable[..., np.ndarray], bool, str, str]] = {
     "vapor_pressure_deficit": (
@@ -77,7 +83,7 @@ def humidity(
             inputs["pressure"] = (pressure, "hPa")
     attrs = {"standard_name": standard_name, "long_name": quantity.replace("_", " ")}
     name, equation = quantity if name is None else name, partial(by_differences, function)
-    return derived.create(ds, name, equation, inputs, attrs | {"units": units}, quantity)
+    return derived.create(ds, name, equation, inputs, attrs | {"units": units}, quantity, _LIKELY)
 
 
 @declare(reads=["temperature", "relative_humidity"], writes=["name"])
@@ -94,7 +100,9 @@ def dew_point(
 ) -> xr.Dataset:
     equation = _dew_point_equation(formula, over, humidity_over, sensitivity)
     inputs = _air(temperature, relative_humidity)
-    return derived.create(ds, name, equation, inputs, _dew_point_attrs(formula, over), "dew_point")
+    return derived.create(
+        ds, name, equation, inputs, _dew_point_attrs(formula, over), "dew_point", _LIKELY
+    )
 
 
 @declare(reads=["var", "temperature", "relative_humidity"], writes=["var"])
@@ -109,7 +117,7 @@ def dew_point_uncertainty(
     reported, inputs = lookup.variable(ds, var), _air(temperature, relative_humidity)
     lookup.conversion(reported, "degC", "dew_point_uncertainty")
     equation = _dew_point_equation(formula, "water", "water", sensitivity)
-    _, found = derived.propagate(ds, equation, inputs, reported, "dew_point_uncertainty")
+    _, found = derived.propagate(ds, equation, inputs, reported, "dew_point_uncertainty", _LIKELY)
     if not found:
         raise XneonError(
             f"Neither {temperature!r} nor {relative_humidity!r} has an uncertainty to propagate. "
@@ -129,7 +137,7 @@ def vapor_pressure(
 ) -> xr.Dataset:
     _check(formula, over)
     equation, inputs = partial(_vapor_pressure, formula, over), {"dew_point": (dew_point, "degC")}
-    return derived.create(ds, name, equation, inputs, VAPOR_PRESSURE, "vapor_pressure")
+    return derived.create(ds, name, equation, inputs, VAPOR_PRESSURE, "vapor_pressure", _LIKELY)
 
 
 @declare(reads=["vapor_pressure"], writes=["name"])
@@ -143,7 +151,9 @@ def dew_point_from_vapor_pressure(
     _check(formula, over)
     inputs, attrs = {"vapor_pressure": (vapor_pressure, "hPa")}, _dew_point_attrs(formula, over)
     equation = partial(_dew_point_at, formula, over)
-    return derived.create(ds, name, equation, inputs, attrs, "dew_point_from_vapor_pressure")
+    return derived.create(
+        ds, name, equation, inputs, attrs, "dew_point_from_vapor_pressure", _LIKELY
+    )
 
 
 @declare(reads=["mirror", "pressure", "cavity_pressure"], writes=["names"])
@@ -163,7 +173,9 @@ def correct_mirror(
     if cavity_pressure is not None:
         inputs["cavity_pressure"] = (cavity_pressure, "hPa")
     equation = partial(by_differences, partial(_mirror, formula))
-    ds = derived.create(ds, names[0], equation, inputs, VAPOR_PRESSURE, "correct_mirror", True)
+    ds = derived.create(
+        ds, names[0], equation, inputs, VAPOR_PRESSURE, "correct_mirror", _LIKELY, quiet=True
+    )
     return dew_point_from_vapor_pressure(ds, names[0], names[1], formula, "water")
 
 

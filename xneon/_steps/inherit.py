@@ -8,14 +8,13 @@ import xarray as xr
 
 from .._errors import XneonError
 from .._model import ancillary, flags, lookup
-from .._parameters import one_or_more
 from .declaration import declare
 
 
 @declare(reads=["var", "sources"], writes=["var"])
 def inherit_flags(ds: xr.Dataset, var: str, sources: str | Sequence[str]) -> xr.Dataset:
-    target = lookup.variable(ds, var)
-    names = one_or_more(sources, str, "sources")
+    target, others = lookup.variable(ds, var), (x for x in ancillary.primary(ds) if x != var)
+    names = lookup.names(ds, sources, "sources", others)
     inherited = [flags.brought(ds, str(lookup.variable(ds, name).name), target) for name in names]
     if bare := [name for name, found in zip(names, inherited, strict=True) if not found]:
         raise XneonError(f"{bare[0]!r} has no flags to pass on. Flag it before inherit_flags.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -12,14 +13,15 @@ import xarray as xr
 from .. import _clock
 from .._clock import Axis
 from .._engine.series import Piece, apply, stretches
-from .._errors import warn
-from .._model import flags, lookup
+from .._errors import XneonError, listing, warn
+from .._limits import WINDOW_SAMPLES
+from .._model import flags, kinds, lookup
 from .._model.grid import ensure_regular
-from .._parameters import one_or_more
+from .._parameters import describe, one_or_more
 from .._science import plausibility as science
-from .._science.jit import NOT_EVALUATED, floats
+from .._science.jit import NOT_EVALUATED, floats, integers, rounding
 from .._science.spike import spike_test
-from .._thresholds import Thresholds, check_order, schedule
+from .._thresholds import Thresholds, check_order, lengths, schedule
 from .declaration import Arguments, declare
 
 TESTS = {
@@ -39,7 +41,9 @@ Limits = dict[str, list[Any]]
 
 
 def _reach(arguments: Arguments, interval: int) -> int:
-    samples, time = _around(one_or_more(arguments["thresholds"], Thresholds, "thresholds"))
+    samples, time = _around(
+        one_or_more(arguments["thresholds"], Thresholds, "thresholds"), interval
+    )
     return max(samples * interval, time)
 
 
@@ -49,8 +53,9 @@ def flag(ds: xr.Dataset, var: str, thresholds: Thresholds | Sequence[Thresholds]
     units = lookup.units_of(array, sets[0].units or "degC")
     for each in sets:
         lookup.conversion(array, each.units or units, "this set of thresholds")
-    limits = [_limits(ds, each, units) for each in sets]
     ds, axis = ensure_regular(ds, var)
+    limits = [_limits(ds, each, units, axis.interval) for each in sets]
+    turn = kinds.circle(array).turn if kinds.of(array) == "direction" else 0.0
 
     periods = schedule(sets, axis.start, axis.last)
     if uncovered := [start for start, which in periods if which is None]:
@@ -58,9 +63,11 @@ def flag(ds: xr.Dataset, var: str, thresholds: Thresholds | Sequence[Thresholds]
             f"No thresholds apply to {var!r} at {_clock.format_instant(uncovered[0])}, so its "
             "tests are not evaluated there. Add a Thresholds that covers those dates."
         )
+    for which in {which for _, which in periods if which is not None}:
+        _check_rate_and_length(var, limits[which], axis)
     cuts = [*(int(axis.count_before(start)) for start, _ in periods), axis.size]
     tests = [test for test in TESTS if test == "null" or any(test in each for each in limits)]
-    samples, time = _around(sets)
+    samples, time = _around(sets, axis.interval)
 
     def around(low: int, high: int) -> tuple[int, int]:
         by_time = axis.count_before([axis.at(low) - time, axis.at(high - 1) + time + 1])
@@ -75,7 +82,7 @@ def flag(ds: xr.Dataset, var: str, thresholds: Thresholds | Sequence[Thresholds]
                 a, b = around(begin, end)
                 parts.append((which, slice(a - first, b - first), slice(begin - a, end - a)))
         return Piece(
-            first, stop, high - low, partial(_in_parts, axis.part(first, stop), parts, tests)
+            first, stop, high - low, partial(_in_parts, axis.part(first, stop), parts, tests, turn)
         )
 
     results = apply(
@@ -86,21 +93,27 @@ def flag(ds: xr.Dataset, var: str, thresholds: Thresholds | Sequence[Thresholds]
         settings={"limits": limits},
     )
     found = flags.merge([TESTS[test].of(x) for test, x in zip(tests, results, strict=True)])
+    earlier = [test for test in flags.own(ds, var) if test in TESTS and test not in found]
+    if earlier and flags.INHERITS not in array.attrs:
+        warn(
+            f"flag replaces all its earlier tests of {var!r}, so the flags {listing(earlier)} are "
+            "gone. Give all the limits in one Thresholds."
+        )
     return flags.put(ds, var, found, drop=TESTS)
 
 
-def _around(sets: Sequence[Thresholds]) -> tuple[int, int]:
+def _around(sets: Sequence[Thresholds], interval: int) -> tuple[int, int]:
     """A flag depends on no sample that is further away than both these samples and nanoseconds."""
     samples, time = 1, 0
     for each in sets:
         samples = max(samples, _largest(each.gap))
         if _tests_spikes(each):
-            window = _largest(each.spike_window) + 1
+            window = _largest(_spike_samples(each, interval)) + 1
             around = window // 2 if each.spike_method == "A" else window
             samples = max(samples, around + _largest(each.spike_group))
         if each.persistence_change is not None and each.persistence_time is not None:
             # A flat stretch may need its full length on the far side of an outage almost as long.
-            time = max(time, 2 * _largest(_lengths(each.persistence_time)))
+            time = max(time, 2 * _largest(lengths(each.persistence_time, "persistence_time")))
     return samples, time
 
 
@@ -113,17 +126,52 @@ def _tests_spikes(thresholds: Thresholds) -> bool:
     return all(each is not None for each in needed)
 
 
-def _lengths(time: Any) -> Any:
-    """A duration, or a DataArray of them, in nanoseconds."""
-    if not isinstance(time, xr.DataArray):
-        return _clock.duration(time, "persistence_time")
-    units = time.attrs.get("units") if time.dtype.kind in "iuf" else None
-    given = [f"{each} {units}" if units else each for each in time.values.ravel()]
-    lengths = [_clock.duration(each, "persistence_time") for each in given]
-    return time.drop_attrs().copy(data=np.reshape(lengths, time.shape))
+def _spike_samples(thresholds: Thresholds, interval: int) -> Any:
+    window = thresholds.spike_window
+    if not _clock.is_duration(window):
+        return window
+    samples = (2 * lengths(window, "spike_window") + interval) // (2 * interval)
+    if _largest(samples) > WINDOW_SAMPLES:
+        raise XneonError(
+            f"spike_window={describe(window)} is {_largest(samples):,} samples of "
+            f"{_clock.format_duration(interval)}. Choose one of at most {WINDOW_SAMPLES:,}."
+        )
+    return samples
 
 
-def _limits(ds: xr.Dataset, given: Thresholds, units: str) -> Limits:
+def _check_rate_and_length(var: str, limits: Limits, axis: Axis) -> None:
+    """Say which tests cannot do their work on data so slow or so short."""
+    every = f"{var!r} comes every {_clock.format_duration(axis.interval)}"
+    if "spike" in limits:
+        windows = np.asarray(limits["spike"][0], int) | 1
+        if windows.min() < 5 or windows.max() > axis.size:
+            why = (
+                f"{every}, so spike_window holds too few samples"
+                if windows.min() < 5
+                else f"The spike window of {windows.max():,} samples outlasts the {axis.size:,} of "
+                f"{var!r}"
+            )
+            warn(
+                f"{why}. The spike test is not evaluated, and that fails the final flag of every "
+                "window. Give a spike_window of at least 5 samples that is short against the "
+                "record, such as '1h', or None.",
+                cause=f"{var} has no spike test",
+            )
+    if "persistence" in limits:
+        times = np.asarray(limits["persistence"][1])
+        if times.min() <= axis.interval and axis.uneven is None:
+            warn(
+                f"{every}, so persistence_time spans too few samples, and any two that are alike "
+                "count as stuck. Give a persistence_time of several intervals."
+            )
+        elif times.max() > axis.last - axis.start + axis.interval:
+            warn(
+                f"{var!r} is shorter than persistence_time, so no stuck sensor can be found in it. "
+                "Give a shorter time, or persistence_change=None."
+            )
+
+
+def _limits(ds: xr.Dataset, given: Thresholds, units: str, interval: int) -> Limits:
     def value(name: str, difference: bool = True) -> Any:
         limit = getattr(given, name)
         return lookup.setting(ds, limit, units, name, difference=difference, bare=given.units)
@@ -142,11 +190,14 @@ def _limits(ds: xr.Dataset, given: Thresholds, units: str) -> Limits:
     if given.step is not None:
         limits["step"] = [value("step")]
     if given.persistence_change is not None and given.persistence_time is not None:
-        length = lookup.setting(ds, _lengths(given.persistence_time), "1", "persistence_time")
+        length = lookup.setting(
+            ds, lengths(given.persistence_time, "persistence_time"), "1", "persistence_time"
+        )
         limits["persistence"] = [value("persistence_change"), length]
     if _tests_spikes(given):
-        names = ("window", "mad", "missing", "group", "stride")
-        limits["spike"] = [*(plain(f"spike_{name}") for name in names), given.spike_method]
+        window = lookup.setting(ds, _spike_samples(given, interval), "1", "spike_window")
+        others = (plain(f"spike_{name}") for name in ("mad", "missing", "group", "stride"))
+        limits["spike"] = [window, *others, given.spike_method]
     return limits
 
 
@@ -154,38 +205,43 @@ def _in_parts(
     axis: Axis,
     parts: Sequence[tuple[int | None, slice, slice]],
     tests: Sequence[str],
+    turn: float,
     values: np.ndarray,
     limits: Sequence[Limits],
 ) -> list[np.ndarray]:
     """Each part is (which limits apply, the samples to look at, those of them to judge)."""
-    values, results = floats(values), []
+    slack, values, results = rounding(values.dtype), floats(values), []
     for test in tests:
-        judged = [
-            _test(
-                test, values[seen], axis.part(seen.start, seen.stop), {} if i is None else limits[i]
-            )[own]
-            for i, seen, own in parts
-        ]
+        judged = []
+        for i, seen, own in parts:
+            mine, times = {} if i is None else limits[i], axis.part(seen.start, seen.stop)
+            judged.append(_test(test, values[seen], times, mine, slack, turn)[own])
         results.append(judged[0] if len(judged) == 1 else np.concatenate(judged))
     return results
 
 
-def _test(test: str, values: np.ndarray, axis: Axis, limits: Limits) -> np.ndarray:
+@np.errstate(invalid="ignore")
+def _test(
+    test: str, values: np.ndarray, axis: Axis, limits: Limits, slack: float, turn: float
+) -> np.ndarray:
     match test, limits.get(test):
         case "null", _:
             return science.null_test(values)
         case "gap", [length]:
             return science.gap_test(values, int(length))
         case "range", [low, high]:
-            return science.range_test(values, low, high)
+            return science.range_test(values, low, high, slack)
         case "step", [step]:
-            return science.step_test(values, step)
+            return science.step_test(values, step, slack, turn)
         case "persistence", [change, length]:
-            times = np.require(axis.times, requirements="W")
-            return science.persistence_test(values, times, axis.interval, change, int(length))
+            # A flat arc is unbroken in at least one of two ways to cut the circle.
+            cuts = [values % turn, (values - turn / 2) % turn + turn] if turn else [values]
+            rest = (integers(axis.times), axis.interval, change, int(length), slack)
+            return functools.reduce(np.maximum, (science.persistence_test(x, *rest) for x in cuts))
         case "spike", [window, mads, missing, group, stride, method]:
             starts = None
             if method == "B":
                 starts = np.flatnonzero(axis.times // axis.interval % int(stride) == 0)
-            return spike_test(values, int(window), mads, missing, group and int(group), starts)
+            group = group and int(group)
+            return spike_test(values, int(window), mads, missing, group, starts, turn)
     return np.full(values.size, NOT_EVALUATED)

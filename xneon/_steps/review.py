@@ -13,7 +13,7 @@ from .. import _clock
 from .._clock import Axis, Instant
 from .._engine.series import apply, with_times
 from .._errors import XneonError
-from .._model import flags, lookup, timeline
+from .._model import flags, intervals, lookup, timeline
 from .._parameters import describe
 from .declaration import declare
 
@@ -26,8 +26,11 @@ def flag_review(
 ) -> xr.Dataset:
     array, spans = lookup.variable(ds, var), _spans(periods)
     axis = timeline.as_it_is(array, timeline.time_dim(array))
+    if (bounds := intervals.checked(ds, axis.dim)) is not None:  # any part of a record rejects it
+        length = int(np.median(bounds[:, 1] - bounds[:, 0]))
+        spans = [(start - max(length - 1, 0), end) for start, end in spans]
     plan = with_times(axis, partial(_review, spans))
-    return flags.put(ds, var, _TEST.of(*apply(plan, [array.variable], axis.dim, [np.int8])))
+    return flags.add(ds, var, _TEST.of(*apply(plan, [array.variable], axis.dim, [np.int8])))
 
 
 def _spans(periods: Any) -> list[tuple[int, int]]:

@@ -51,7 +51,7 @@ def flag_flow(
         _by_block(_wind_speed(ds, wind, "flag_flow"), blocks, wind_statistic),
     ]
     (verdict,) = each_sample(_flow, speeds, [np.int8], limits)
-    return flags.put(
+    return flags.add(
         ds, var, _FLOW.of(resample.hold(verdict, blocks, axis, NOT_EVALUATED, np.int8))
     )
 
@@ -96,8 +96,10 @@ def _block_value(statistic: str, axis: Axis, blocks: Axis, values: np.ndarray) -
 
 @declare(reads=["var", "status"], writes=["var"])
 def flag_sensor_error(ds: xr.Dataset, var: str, status: Source) -> xr.Dataset:
-    reported = align.onto(lookup.source(ds, status), lookup.variable(ds, var))
-    return flags.put(ds, var, SENSOR_ERROR.of(*each_sample(_status, [reported], [np.int8])))
+    array, target = lookup.source(ds, status), lookup.variable(ds, var)
+    (outcome,) = each_sample(_status, [array.variable], [np.int8])
+    flag = align.onto(array.copy(deep=False, data=outcome.data), target, fill=-1, worst=True)
+    return flags.add(ds, var, SENSOR_ERROR.of(flag))
 
 
 def _status(status: np.ndarray) -> list[np.ndarray]:
@@ -118,7 +120,7 @@ def flag_radiation(
     sunshine = lookup.convert(lookup.source(ds, insolation), "W m-2", "flag_radiation")
     target = lookup.variable(ds, var)
     inputs = [align.onto(x, target) for x in (_wind_speed(ds, wind, "flag_radiation"), sunshine)]
-    return flags.put(ds, var, _RADIATION.of(*each_sample(_radiation, inputs, [np.int8], limits)))
+    return flags.add(ds, var, _RADIATION.of(*each_sample(_radiation, inputs, [np.int8], limits)))
 
 
 def _radiation(wind: np.ndarray, sun: np.ndarray, min_wind: float, max_insolation: float) -> list:

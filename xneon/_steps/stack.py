@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .._errors import XneonError, listing
-from .._model import ancillary, lookup
+from .._model import ancillary, flags, foreign, kinds, lookup
 from .declaration import declare
 
 
@@ -21,7 +21,7 @@ def stack_sensors(ds: xr.Dataset, variables: Mapping[str, str], dim: str = "sens
         raise XneonError(f"The Dataset already has {dim!r}. Choose another dim.")
     columns = {name: _matching(ds, pattern) for name, pattern in variables.items()}
     labels = list(dict.fromkeys(label for found in columns.values() for label in found))
-    stacked = {}
+    stacked, brought = {}, {}
     for name, found in columns.items():
         first = lookup.variable(ds, next(iter(found.values())))
         units = lookup.units_of(first)
@@ -31,12 +31,23 @@ def stack_sensors(ds: xr.Dataset, variables: Mapping[str, str], dim: str = "sens
         }
         absent = xr.full_like(first.variable, np.nan, dtype=np.float64)
         whole = xr.Variable.concat([rows.get(label, absent) for label in labels], dim)
-        standard = first.attrs.get("standard_name")
+        kept = {key: first.attrs.get(key) for key in ("standard_name", *kinds.ATTRIBUTES)}
         stacked[name] = ancillary.described(
-            whole, long_name=name.replace("_", " "), units=units, standard_name=standard
+            whole, long_name=name.replace("_", " "), units=units, **kept
         )
-    ds = ds.drop_vars({x for found in columns.values() for x in found.values()})
-    return ds.assign(stacked).assign_coords({dim: xr.Variable(dim, labels, {"long_name": dim})})
+        theirs = {
+            k: flags.of_inputs(ds, [x], ds[x]).get(flags.SOURCE.name) for k, x in found.items()
+        }
+        if any(flag is not None for flag in theirs.values()):
+            none = xr.full_like(first.variable, -1, dtype=np.int8)
+            each = (none if theirs.get(label) is None else theirs[label] for label in labels)
+            brought[name] = flags.SOURCE.of(xr.Variable.concat(each, dim))
+    used = [x for found in columns.values() for x in found.values()]
+    ds = ds.drop_vars({*used, *(flag for x in used for flag in foreign.linked(ds, x))})
+    ds = ds.assign(stacked).assign_coords({dim: xr.Variable(dim, labels, {"long_name": dim})})
+    for name, flag in brought.items():
+        ds = flags.put(ds, name, flag)
+    return ds
 
 
 def _matching(ds: xr.Dataset, pattern: str) -> dict[str, str]:
@@ -45,6 +56,8 @@ def _matching(ds: xr.Dataset, pattern: str) -> dict[str, str]:
         raise XneonError(f"The pattern {pattern!r} needs one * where the sensor's label is.")
     regex = re.compile("(.+)".join(map(re.escape, pattern.split("*"))), re.IGNORECASE)
     found = {m[1]: m[0] for name in ds.data_vars if (m := regex.fullmatch(str(name)))}
+    theirs = {flag for name in found.values() for flag in foreign.linked(ds, name)}
+    found = {label: name for label, name in found.items() if name not in theirs}
     if not found:
         raise XneonError(f"No variable matches {pattern!r}. There are: {listing(ds.data_vars)}.")
     if flagged := [name for name in found.values() if ancillary.find(ds, name)]:

@@ -130,7 +130,12 @@ def correct_uvh(
         settings=settings,
         memory=np.concatenate([[np.nan], np.zeros(4 + filters)]),
     )
-    return aircraft.with_trajectory(_with_results(ds, valid, offset, results, roles), "RHOUV")
+    common = flags.of_inputs(ds, [signal, dew_point, temperature], ds[pace])
+    with_pressure = flags.merge([common, flags.of_inputs(ds, [pressure], ds[pace])])
+    on_pressure = ("EDPUV", "MRUV") if chain.legacy else ("MRUV",)
+    theirs = {name: with_pressure if name in on_pressure else common for name in _OUTPUTS}
+    ds = _with_results(ds, valid, offset, results, roles, theirs)
+    return aircraft.with_trajectory(ds, "RHOUV")
 
 
 def _settings(
@@ -170,12 +175,14 @@ def _with_results(
     offset: xr.Variable,
     results: list[xr.Variable],
     roles: list[str],
+    theirs: dict[str, flags.Flags],
 ) -> xr.Dataset:
     for number, (name, attrs) in enumerate(_OUTPUTS.items()):
         value, *found = results[number * (1 + len(roles)) :][: 1 + len(roles)]
         parts = ancillary.uncertainty_parts(
             name, attrs["units"], dict(zip(roles, found, strict=True))
         )
+        parts |= flags.inherited(name, theirs[name])
         if name == "RHOUV":
             meanings = ("no_sample", "offset_updated", "no_valid_mirror_so_offset_held")
             (flag,) = _REFERENCE.of(valid).values()

@@ -18,7 +18,7 @@ import numpy as np
 import xarray as xr
 
 from ..._errors import FileError, XneonError, listing
-from ..._model import aircraft, edge
+from ..._model import aircraft, edge, intervals
 from ..._version import NETCDF_FORMAT
 from .. import dates
 from ..options import Options
@@ -79,7 +79,12 @@ def is_structure(name: Any, variable: xr.Variable) -> bool:
     """Whether a variable says when or where the others were measured."""
     units = str(variable.attrs.get("units"))
     timing = str(name).lower() in ("time", "time_offset") or "since" in units
-    return timing or variable.size <= 1 or str(name).endswith(("_bounds", "_bnds"))
+    return (
+        timing
+        or variable.size <= 1
+        or str(name).endswith(("_bounds", "_bnds"))
+        or "bounds_of" in variable.encoding
+    )
 
 
 def _header(file: netCDF4.Dataset, path: Path) -> xr.Dataset:
@@ -98,6 +103,9 @@ def _header(file: netCDF4.Dataset, path: Path) -> xr.Dataset:
             shells[name] = xr.Variable(
                 dims, zeros, variable.__dict__, {"name": name}, fastpath=True
             )
+    for name, shell in shells.items():
+        if (bounds := shells.get(str(shell.attrs.get("bounds")))) is not None:
+            bounds.encoding["bounds_of"] = name
     pointed = {
         x
         for each in (attrs, *(v.attrs for v in shells.values()))
@@ -130,8 +138,8 @@ def _decoded(shell: xr.Variable, values: Any) -> xr.Variable:
         return xr.Variable(shell.dims, text, attrs)
     if not values.dtype.isnative:
         values = values.astype(values.dtype.newbyteorder("="))
-    packed = {
-        key: aircraft.numbers_in(attrs.pop(key))[0]
+    packed = {  # by way of text, as 0.01 in float32 stands for 0.01 and not for 0.00999999978
+        key: aircraft.numbers_in(str(attrs.pop(key)))[0]
         for key in ("scale_factor", "add_offset")
         if key in attrs
     }
@@ -187,6 +195,10 @@ def _decode_times(variables: Variables, path: Path, options: Options) -> list[An
                 raise
             continue
         variables[name] = _as_time(variable, times, units[parent])
+    for pair in bounds.items():
+        family = [variables[x] for x in pair if x in variables and variables[x].dtype.kind == "M"]
+        for variable in family if len(family) == 2 else ():
+            variable.encoding = intervals.encoding(*(x.values.view(np.int64) for x in family))
     if old:
         _use_base_time(variables, path, epoch if main == "time_offset" else None)
     dated = [name for name, v in variables.items() if v.dtype.kind == "M" and v.ndim == 1]

@@ -12,7 +12,7 @@ import xarray as xr
 
 from ... import _clock, _units
 from ..._errors import XneonError, check_choice
-from ..._model import aircraft, ancillary, lookup, origin, timeline
+from ..._model import aircraft, ancillary, flags, intervals, lookup, origin, timeline
 from ..._version import NETCDF_FORMAT, __version__
 from .. import paths
 from ..l0 import ORIGINAL_UNITS
@@ -71,11 +71,13 @@ def _as_cf(ds: xr.Dataset) -> xr.Dataset:
         for name, v in ds.variables.items()
         if v.attrs.get("bounds") in ds.variables
     }
+    bounds |= {x: dim for dim in timeline.time_dims(ds) if (x := intervals.name_of(ds, dim))}
+    ds = ds.reset_coords([name for name in bounds if name in ds.coords])
     variables: dict[Hashable, xr.Variable] = {}
     for name, variable in ds.variables.items():
         if variable.dtype.kind == "M" and (name in ds.indexes or name in bounds):
             axis = bounds.get(name, name)
-            family = [x for x in (axis, ds[axis].attrs.get("bounds")) if x in ds.variables]
+            family = [axis, *(x for x in bounds if bounds[x] == axis)]
             variables[name] = _cf_time(ds, name, family, name in bounds)
         else:
             variables[name] = _cf_variable(ds, name, name in bounds)
@@ -119,8 +121,10 @@ def _cf_time(
         attrs |= {"units": f"{unit} since 1970-01-01 00:00:00", "calendar": "standard"}
         attrs["units_metadata"] = "leap_seconds: none"
         attrs.pop("strptime_format", None)
-        if attrs.get("bounds") not in ds.variables:
-            attrs.pop("bounds", None)
+        if (stated := attrs.pop("bounds", None)) and len(family) == 1:
+            attrs[intervals.LOST] = stated
+        elif len(family) > 1:
+            attrs["bounds"] = family[1]
     encoding = (
         _encoding(variable) | {"_FillValue": None} | ({"coordinates": None} if is_bounds else {})
     )
@@ -135,15 +139,24 @@ def _cf_variable(ds: xr.Dataset, name: Hashable, is_bounds: bool) -> xr.Variable
         attrs = _with_cf_units(attrs, lookup.has_units(variable))
     if not is_bounds and "standard_name" not in attrs:
         attrs.setdefault("long_name", str(name))
+    attrs.pop("ancillary_variables", None)
     if links := [each for each in ancillary.linked(variable) if each in ds.variables]:
         attrs["ancillary_variables"] = " ".join(links)
-    else:
-        attrs.pop("ancillary_variables", None)
+    if lost := [each for each in ancillary.linked(variable) if each not in links]:
+        attrs[intervals.LOST] = " ".join(lost)  # CF allows no link to nothing
     if "flag_values" in attrs and variable.dtype.kind == "f" and "_qf_" in str(name):
-        role = "qf_" + str(name).rpartition("_qf_")[2]
-        empty = 1 if role == "qf_final" else ancillary.empty_slot(role)
-        data = variable.fillna(empty).astype(np.int8).data
-    for key in attrs.keys() & {"flag_values", "valid_range", "valid_min", "valid_max"}:
+        data = flags.as_int8(variable, str(name).rpartition("_qf_")[2])
+    elif "flag_masks" in attrs and variable.dtype.kind == "f":
+        dtype = np.asarray(attrs["flag_masks"]).dtype
+        bits = lookup.filled(variable, dtype if dtype.kind in "iu" else np.dtype(np.int32))
+        data, attrs["_FillValue"] = bits.data, bits.attrs["_FillValue"]
+    for key in attrs.keys() & {
+        "flag_values",
+        "flag_masks",
+        "valid_range",
+        "valid_min",
+        "valid_max",
+    }:
         if data.dtype.kind in "iuf":
             attrs[key] = np.array(aircraft.numbers_in(attrs[key])).astype(data.dtype).squeeze()[()]
     if name in ds.indexes or is_bounds:

@@ -11,7 +11,7 @@ from ... import _clock
 from ..._clock import SECOND, Axis
 from ..._engine.resample import Placement
 from ..._errors import XneonError
-from ..._model import timeline
+from ..._model import intervals, timeline
 from ..._model.align import lattice
 from ..._model.grid import move
 from .. import dates
@@ -24,6 +24,7 @@ _CF_ONLY = ("trajectory", "latitude", "longitude", "altitude")
 
 def as_raf(ds: xr.Dataset) -> xr.Dataset:
     main = timeline.time_dim(ds)
+    ds = intervals.without(intervals.at_starts(ds), main)
     if "trajectory" in ds.coords:
         copies = [x for x in _CF_ONLY if x in ds.coords]
         has_own = any(

@@ -15,11 +15,11 @@ import pyarrow.compute as pc
 import xarray as xr
 
 from ..._errors import FileError, listing, suggest, warn
-from ..._model import identity
+from ..._model import identity, intervals
 from ..._names import key
 from .. import dates
 from ..options import Options
-from . import layout, table
+from . import campbell, layout, table
 
 STATUS = "sensor_error"
 _LOCAL_ZONE = re.compile(r"(?i)(?<![a-z])(local|lst|ak[sd]t|[ecmpah][sd]t|ces?t|bst)(?![a-z])")
@@ -50,7 +50,35 @@ def read_text(path: Path, options: Options) -> xr.Dataset:
     if options.status or found.starred:
         errors = np.logical_or.reduce([np.zeros(dated.size, bool), *found.starred.values()])
         columns.setdefault(options.status or STATUS, errors)
-    return _dataset(path, times, dated, columns, found.units, found.layout.attrs)
+    stated = found.layout.processing if found.layout.attrs else ()
+    processing = dict(zip(found.layout.header, stated, strict=False))
+    described = {
+        name: campbell.attributes(name, found.units.get(name, ""), processing.get(name, ""))
+        for name in (others if processing else ())
+    }
+    ds = _dataset(path, times, dated, columns, found.units, found.layout.attrs, described)
+    if campbell.covers_intervals(processing):
+        return intervals.attached(ds, "time", intervals.around(times, "end"))
+    bounds = _both_ends(found, time_names, dated, options.dates)
+    return ds if bounds is None else intervals.attached(ds, "time", bounds)
+
+
+def _both_ends(
+    found: table.Table, time_names: Sequence[str], dated: np.ndarray, options: dates.Options
+) -> np.ndarray | None:
+    """The bounds, if the column of times is one of a pair such as AmeriFlux's two stamps."""
+    if len(time_names) > 1 or not (end := re.search("start|begin|end", key(time_names[0]))):
+        return None
+    stem = end.string[: end.start()] + "{}" + end.string[end.end() :]
+    pair = [
+        found.named(*map(stem.format, words)) for words in (("start", "begin"), ("end", "stop"))
+    ]
+    if None in pair:
+        return None
+    ends = [_times(found, [str(name)], options) for name in pair]
+    if not all(np.array_equal(has, dated) for _, has in ends):
+        raise FileError(f"{found.path} has rows with only one of {listing(pair)}. Complete them.")
+    return np.stack([times for times, _ in ends], axis=1)
 
 
 def _times(
@@ -170,7 +198,7 @@ def read_parquet(path: Path, options: Options) -> xr.Dataset:
         and not name.startswith("__")
         and not pa.types.is_nested(schema.field(name).type)
     }
-    return _dataset(path, times, dated, columns, _parquet_units(schema), {})
+    return _dataset(path, times, dated, columns, _parquet_units(schema), {}, {})
 
 
 def _parquet_time(path: Path, schema: Any, wanted: Sequence[str]) -> str:
@@ -232,6 +260,7 @@ def _dataset(
     columns: Mapping[str, Any],
     units: Mapping[str, str],
     attrs: Mapping[str, str],
+    more: Mapping[str, Mapping[str, object]],
 ) -> xr.Dataset:
     """Columns are arrays of numbers, or pyarrow's of text. Text that names the sensor or never
     changes becomes an attribute."""
@@ -258,5 +287,5 @@ def _dataset(
             if key(name) in identity.KEYS:
                 identity.check_column(path, name, column, times)
         described = {"long_name": label} | ({"units": units[label]} if units.get(label) else {})
-        variables[name] = xr.Variable("time", column, described)
+        variables[name] = xr.Variable("time", column, {**described, **more.get(label, {})})
     return xr.Dataset(variables, {"time": times.view("M8[ns]")}, attrs)

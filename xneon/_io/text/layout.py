@@ -39,6 +39,7 @@ class Layout:
     first_line: int  # of the data, counting from 0
     sample: Rows
     attrs: dict[str, str]
+    processing: Sequence[str] = ()  # TOA5's fourth row: Avg, Smp, Tot, ...
 
 
 def rows(text: str, separator: str, path: PathLike) -> Iterator[tuple[int, list[str]]]:
@@ -67,7 +68,7 @@ def find(content: bytes, path: PathLike, locate: Locator) -> Layout | None:
         toa5 = (i for i, (_, row) in enumerate(numbered) if row[0].upper() == "TOA5")
         numbered = numbered[next(toa5, 0) :]
         cells = [row for _, row in numbered]
-        if found := locate(cells):
+        if found := _toa5(cells) if _is_toa5(cells) and locate(cells) else locate(cells):
             header, first = found
             between = [
                 row for row in cells[header + 1 : first] if _are_units(row) or _is_toa5(cells)
@@ -75,14 +76,19 @@ def find(content: bytes, path: PathLike, locate: Locator) -> Layout | None:
             line = numbered[first][0] if first < len(cells) else head.count("\n") + 1
             attrs = dict(zip(_TOA5_FIELDS, cells[0], strict=False)) if _is_toa5(cells) else {}
             named = {k: v for k, v in attrs.items() if k and v}
+            units, processing, *_ = [*between, list[str](), []]
             layouts.append(
-                Layout(separator, cells[header], (between or [[]])[0], line, cells[first:], named)
+                Layout(separator, cells[header], units, line, cells[first:], named, processing)
             )
     return max(layouts, key=lambda layout: sum(map(bool, layout.header)), default=None)
 
 
 def _is_toa5(cells: Rows) -> bool:
     return len(cells) > 1 and cells[0][0].upper() == "TOA5"
+
+
+def _toa5(cells: Rows) -> tuple[int, int]:
+    return 1, next((i for i in range(2, 4) if i < len(cells) and is_date(cells[i][0])), 4)
 
 
 def is_number(cell: str) -> bool:
@@ -126,7 +132,7 @@ def by_names(required: Sequence[str]) -> Locator:
 def by_dates(cells: Rows) -> tuple[int, int] | None:
     """The data are the run of dated rows; the header is the likeliest row above them."""
     if _is_toa5(cells):
-        return 1, next((i for i in range(2, 4) if i < len(cells) and is_date(cells[i][0])), 4)
+        return _toa5(cells)
     dated = [{i for i, cell in enumerate(row[:50]) if is_date(cell)} for row in cells]
     runs = (i for i in range(len(cells)) if set.intersection(*dated[i : i + 5]))
     if (first := next(runs, None)) is None:
