@@ -27,6 +27,7 @@ nav:
   - index.md
   - Guides:
       - tutorial.md
+      - station.md
       - own-sensor.md
       - extending.md
       - archives.md

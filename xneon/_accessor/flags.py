@@ -23,7 +23,9 @@ class Flags(Methods):
         """Run the null, gap, range, step, persistence and spike tests (NEON.DOC.000851, Table 4).
 
         Each that is switched on adds ``<var>_qf_<test>``: 0 pass, 1 fail, -1 not evaluated. No
-        value is removed. A time axis that is not regular is regularized, with a warning.
+        value is removed. A time axis that is not regular is regularized, with a warning. A second
+        call replaces the first's flags, but not what `var` inherited. For a direction, the step,
+        persistence and spike tests go round the circle.
 
         Parameters
         ----------
@@ -153,7 +155,8 @@ class Flags(Methods):
         var
             The variable to flag.
         heater
-            A name or a DataArray that holds samples or change events: above 0 is on.
+            A name or a DataArray that holds samples or change events: above 0 is on, and so is
+            -1, a Campbell logger's true.
         cycle
             Assume that the heater always runs for so long. A bare number is in seconds.
         cool_down
