@@ -213,3 +213,20 @@ def test_real_arm_days_equal_a_calculation_by_hand(data, file, opener):
         assert_array_equal(l1[f"{name}_count"], good.groupby(level=0).count())
         assert_allclose(l1[f"{name}_mean"], expected, rtol=1e-12)
     assert len(names) > 9
+
+
+def test_a_sum_of_records_with_gaps_between_them(tmp_path):
+    ds = xneon.open_l0(toa5(tmp_path / "a.dat", "2020-01-01 00:30", range(8), "Tot"))
+    with pytest.warns(xneon.XneonWarning, match="each covers only 30min"):
+        ds.isel(time=slice(None, None, 2)).neon.aggregate("2h")
+
+
+def test_a_condition_from_before_regularize():
+    ds = bounded()
+    flagged = ds.neon.regularize("30min").neon.flag_when("x", "big", xr.where(ds.x > 2, 1, 0))
+    assert_array_equal(flagged.x_qf_big, [0, 0, 1, 1])
+
+
+def test_a_real_file_with_text_opens_lazily(data):
+    path = data / "stations/GCNet_Summit_20120817.nc"
+    assert_same(xneon.open_l0(path, chunks={}), xneon.open_l0(path))

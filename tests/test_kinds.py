@@ -115,3 +115,9 @@ def test_stacked_sensors_keep_their_kind():
     ds = series(wd_1=([359, 1], "deg"), wd_2=([80, 100], "deg"))
     ds.wd_1.attrs["modulus_range"] = [0, 360]
     assert_allclose(ds.neon.stack_sensors({"wd": "wd_*"}).neon.aggregate("2s").wd_mean, [[0], [90]])
+
+
+@pytest.mark.parametrize("function", [np.sin, lambda x: x])
+def test_arithmetic_on_a_direction_keeps_a_label_that_is_doubted(function):
+    with pytest.warns(xneon.XneonWarning, match="labelled as a direction in degrees"):
+        angles(function(np.radians(np.arange(360))), **WIND).neon.aggregate("1min")

@@ -18,7 +18,7 @@ class NeonAccessor(Samples, Flags, Humidity, Products, Bench, Plots):
     """The methods of ``ds.neon``.
 
     Each step returns a new Dataset, broadcasts over any dimension but time, and leaves dask arrays
-    lazy. A parameter with units is a number in the units that its method states, text such as ``"650 rpm"``,
+    lazy. A parameter with units is a bare number, text such as ``"650 rpm"``,
     a pint quantity, or a DataArray over the other dimensions.
 
     Examples

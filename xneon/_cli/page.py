@@ -28,7 +28,7 @@ from .._model.summary import causes, flag_summary
 from .._plot import series, style
 from .._version import __version__
 
-_WANTED = ("*_mean", "*_count", "*_expanded_uncertainty", "*_qf_*", "*_fail", "*_na")
+_WANTED = ("*_mean", "*_sum", "*_count", "*_expanded_uncertainty", "*_qf_*", "*_fail", "*_na")
 _STATES = {"passed": style.SKY, "failed": style.VERMILION, "no data": style.GREY}
 _PROVENANCE = {
     "xneon_version": "xneon version",

@@ -219,6 +219,10 @@ def _places(array: xr.DataArray, ds: xr.Dataset, dim: str) -> Any:
         return None
     if array.indexes[dim].equals(index := ds.indexes[dim]):
         return slice(None)
+    if (bounds := of(ds, dim)) is not None and np.array_equal(
+        timeline.nanoseconds(array, dim), bounds[:, 1]
+    ):
+        return slice(None)  # from before regularize put the stamps at the starts
     if not (_stated(array[dim]) and index.is_unique and name_of(ds, dim)):
         return None
     places = index.get_indexer(array.indexes[dim])

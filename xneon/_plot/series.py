@@ -68,9 +68,10 @@ def _windows(name: str, ds: xr.Dataset, ax: Axes) -> None:
         (timeline.stated_interval(ds, dim) or timeline.usual_interval(ds, dim)) // 2, "ns"
     )
     centred = ds.assign_coords({dim: ds[dim].values + half})
-    mean = centred[f"{name}_mean"]
-    style.line(ax, mean, color=BLUE, linewidth=1.1, label="mean", zorder=3)
-    if (spread := centred.get(f"{name}_expanded_uncertainty")) is not None:
+    shown = "sum" if f"{name}_sum" in ds else "mean"
+    mean = centred[f"{name}_{shown}"]
+    style.line(ax, mean, color=BLUE, linewidth=1.1, label=shown, zorder=3)
+    if shown == "mean" and (spread := centred.get(f"{name}_expanded_uncertainty")) is not None:
         spread = lookup.convert(spread, lookup.units_of(mean), "plot", difference=True)
         (times, low, _), (_, _, high) = style.envelope(mean - spread), style.envelope(mean + spread)
         if np.isfinite(low).any():

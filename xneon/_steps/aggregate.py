@@ -90,6 +90,8 @@ def aggregate(
             ignored = [SENSOR_ERROR.name] if timeline.keeps_all(ds, axis.dim) else []
         effects = _effects(name, flags.tests(ds, name), left_out, ignored)
         rules = _rules(ds, name, axis, told.get(name), effects, weights, limit)
+        if "sum" in rules.fields and bounds is not None and axis.uneven is None:
+            _check_cover(name, bounds, axis.interval)
         found = _fields(ds, rules, axis, windows)
         outputs |= level1.describe(ds[name], found, dim, rules.circle, effects)
     return level1.dataset(ds, outputs, windows)
@@ -111,6 +113,15 @@ def _axis(ds: xr.Dataset, name: str, window: Duration) -> tuple[xr.Dataset, Axis
             f"{format_duration(axis.interval)}. Choose a longer window."
         )
     return regular, axis, bounds if regular is ds else intervals.of(regular, dim)
+
+
+def _check_cover(name: str, bounds: np.ndarray, interval: int) -> None:
+    if (length := int(np.median(np.ptp(bounds, axis=1)))) < 0.9 * interval and length > 0:
+        warn(
+            f"{name!r} has a record every {format_duration(interval)}, but each covers only "
+            f"{format_duration(length)}, so its sums lack the rest. To count that as missing, call "
+            f"regularize('{format_duration(length)}') first."
+        )
 
 
 def _at_middles(axis: Axis, bounds: np.ndarray | None) -> Axis:
@@ -273,6 +284,13 @@ def _reduce(
             f"averaged as a number. If it is a direction, give "
             f"how={{{rules.name!r}: 'direction'}}; if not, 'mean'."
         )
+    if rules.circle and rules.circle.turn == 360 and found["count"].sum() >= 50:
+        sizes = np.abs(values[kept])
+        if sizes.max() <= 2 * np.pi and (sizes % 1).any() and np.ptp(values[kept]) > 0.5:
+            warn(
+                f"{rules.name!r} is labelled as a direction in degrees, but stays within 6.3 of 0, "
+                "as radians or a sine would. Arithmetic keeps attributes: correct its units."
+            )
     found["standard_error"] = np.sqrt(found["variance"] / np.maximum(found["count"], 1))
     found |= _uncertainties(
         dict(zip(rules.roles, rest[len(rules.tests) :], strict=True)), kept, edges, found

@@ -43,11 +43,11 @@ def read_netcdf(
     are left as empty shells."""
     try:
         refuse_truncated(path)
+        lazy = _lazy_values(path) if options.lazy else {}  # HDF5 can crash on a file open twice
         with LOCK, netCDF4.Dataset(path) as file:
             file.set_auto_maskandscale(False)
             file.set_auto_chartostring(False)
             header = select(_header(file, path))
-            lazy = _lazy_values(path, file) if options.lazy else {}
             variables: Variables = {}
             for name, shell in header.variables.items():
                 stored = shell.encoding["name"]
@@ -119,11 +119,14 @@ def _header(file: netCDF4.Dataset, path: Path) -> xr.Dataset:
     return xr.Dataset(shells, xr.Coordinates(coords, indexes={}), attrs)
 
 
-def _lazy_values(path: Path, file: netCDF4.Dataset) -> dict[Any, Any]:
+def _lazy_values(path: Path) -> dict[Any, Any]:
     """Chunks of a bounded size, which reopen the file when they are computed."""
-    chunks = {name: _LAZY_CHUNK for name, dim in file.dimensions.items() if len(dim) > _LAZY_CHUNK}
-    with xr.open_dataset(path, engine="netcdf4", decode_cf=False, cache=False) as raw:
+    with LOCK, xr.open_dataset(path, engine="netcdf4", decode_cf=False, cache=False) as raw:
+        chunks = {name: _LAZY_CHUNK for name, size in raw.sizes.items() if size > _LAZY_CHUNK}
         status = path.stat()
+        raw = raw.drop_vars(
+            [name for name, v in raw.variables.items() if v.dtype.kind not in "iuf"]
+        )
         chunked = raw.chunk(chunks, token=f"{path.resolve()}{status.st_ctime_ns}{status.st_size}")
     return {name: v.data for name, v in chunked.variables.items() if v.dtype.kind in "iuf"}
 
