@@ -229,4 +229,4 @@ def test_a_condition_from_before_regularize():
 
 def test_a_real_file_with_text_opens_lazily(data):
     path = data / "stations/GCNet_Summit_20120817.nc"
-    assert_same(xneon.open_l0(path, chunks={}), xneon.open_l0(path))
+    xr.testing.assert_equal(xneon.open_l0(path, chunks={}), xneon.open_l0(path))

@@ -1,4 +1,5 @@
 import io
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -140,3 +141,34 @@ def test_neonutilities_stacks_our_folder_offline(
         first,
         atol=0.0051,
     )
+
+
+@pytest.fixture
+def two_positions(outputs, tmp_path):
+    """As monthly tables, and as the frame that neonutilities stacks of them."""
+    ours, frames = outputs["traats"]["30min"], []
+    for position, part in (("000.060", ours), ("000.010", ours.isel(time=slice(3)))):
+        options = {"site": "HARV", "position": position, "package": "basic"}
+        table = part.neon.to_portal(tmp_path / "monthly", **options)[0]
+        place = {"siteID": "HARV", "horizontalPosition": "000", "verticalPosition": position[4:]}
+        frames.append(pd.read_csv(table, parse_dates=[0, 1]).assign(**place))
+    return pd.concat(frames)
+
+
+@pytest.mark.parametrize("form", ["monthly", "zip", "stacked", "frame", "frames"])
+def test_sites_and_positions_stay_apart(outputs, two_positions, tmp_path, form):
+    (stacked := tmp_path / "stackedFiles").mkdir()
+    two_positions.to_csv(stacked / "TAAT_30min.csv", index=False)
+    (stacked / "variables_00003.csv").write_text("table,fieldName\nTAAT_30min,startDateTime\n")
+    given = {
+        "monthly": tmp_path / "monthly",
+        "zip": shutil.make_archive(tmp_path / "NEON_temp", "zip", tmp_path / "monthly"),
+        "stacked": stacked,
+        "frame": two_positions,
+        "frames": {"TAAT_30min": two_positions, "readme": pd.DataFrame({0: ["a"]}), "citation": ""},
+    }
+    ds, ours = xneon.open_portal(given[form]), outputs["traats"]["30min"]
+    assert list(ds.sensor) == ["HARV.000.010", "HARV.000.060"]
+    assert_allclose(ds.air_temperature_mean[:, 1], ours.air_temperature_mean, atol=1e-4)
+    assert (ds.air_temperature_count[3:, 0] == 0).all()
+    assert (ds.air_temperature_qf_final[3:, 0] == 1).all()

@@ -37,16 +37,18 @@ def open_l0(
     status: str | None = None,
     merge_sensors: bool = False,
     stamps: Literal["instant", "start", "middle", "end"] | None = None,
+    sensor: str | Sequence[str] | None = None,
+    columns: Sequence[str] | None = None,
 ) -> xr.Dataset:
-    """Open raw records (NetCDF, Parquet, CSV, TSV or TOA5) as one Dataset along ``time``, in UTC.
+    """Open raw records (NetCDF, Parquet, tables or ICARTT) as one Dataset along ``time``, in UTC.
 
     Parameters
     ----------
     paths
-        A file, a folder, a glob, or a list of them.
+        A file, a folder, a glob, or a list of them. Each may be in a zip or gzip.
     units
-        Supplies or overrides units, by variable. ``{"time": "seconds since ..."}`` mends the epoch
-        of a NetCDF file.
+        Supplies or overrides units, by name or glob. ``{"time": "seconds since ..."}`` mends the
+        epoch of a NetCDF file.
     chunks
         As in xarray. With it, NetCDF and Parquet values stay on disk until they are computed.
     variables
@@ -72,6 +74,13 @@ def open_l0(
         Where each time lies in the interval that its record covers: at the "start", in the
         "middle" or at the "end"; or "instant". The times stay, and ``time_bounds`` is added. Left
         out, the file's own bounds, a TOA5 table's kinds of column, or its two times tell.
+    sensor
+        The column, or columns, that tell sensors apart; they come back along the dimension
+        ``sensor``. For a file of each, it may be an attribute, such as TOA5's "station".
+    columns
+        The names of a table's columns, where it has no header. A name may bring its units, as in
+        "T (degC)". Times are in "time", or in "year", "month", "day", "doy", "hour", "minute" and
+        "hhmm".
 
     Examples
     --------
@@ -105,22 +114,28 @@ def open_l0(
         status=status,
         merge_sensors=merge_sensors,
         stamps=stamps,
+        sensor=sensor,
+        columns=columns,
         lazy=chunks is not None,
     )
     return open_files(paths, options, chunks)
 
 
-def open_portal(paths: Paths, *, window: Literal["1min", "30min"] | None = None) -> xr.Dataset:
-    """Open NEON's published CSV tables of one product and position as an L1 Dataset.
+def open_portal(
+    paths: Paths | Any, *, window: Literal["1min", "30min"] | None = None
+) -> xr.Dataset:
+    """Open NEON's published tables of one product as an L1 Dataset.
 
     The variables have the names that the shipped recipes give, so that two Datasets can be
     subtracted. Of several tables for a month, the newest is read, and expanded before basic.
+    Several sites or positions come along the dimension ``sensor``, labelled like "HARV.000.060".
 
     Parameters
     ----------
     paths
         A file, a folder, a glob, or a list of them, with tables of DP1.00003, DP1.00098, DP1.20271
-        or DP1.20046.
+        or DP1.20046: the portal's zips or their tables, or those that neonutilities has stacked.
+        Or its DataFrames: one, or the dict of `load_by_product`.
     window
         "1min" or "30min" picks those tables from a folder that has both.
 

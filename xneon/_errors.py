@@ -1,5 +1,7 @@
 """Errors and warnings, and the phrases that their messages share."""
 
+from __future__ import annotations
+
 import contextlib
 import contextvars
 import difflib
@@ -10,7 +12,7 @@ from pathlib import Path
 from types import FrameType
 
 _PACKAGE = str(Path(__file__).parent)
-_collected = contextvars.ContextVar[list[str] | None]("warnings", default=None)
+_collected = contextvars.ContextVar["list[Note] | None"]("warnings", default=None)
 _said = contextvars.ContextVar[set[str] | None]("causes", default=None)
 
 
@@ -26,6 +28,18 @@ class FileError(XneonError):
     """A file cannot be read or written."""
 
 
+class DoubtError(FileError):
+    """A file can be read in two ways, of which the options `likely` give the likelier."""
+
+    def __init__(self, message: str, likely: dict[str, object] | None = None) -> None:
+        super().__init__(message)
+        self.likely = likely or {}
+
+
+class NoDataError(FileError):
+    """A file holds no series."""
+
+
 class RecipeError(XneonError):
     """A recipe is not valid."""
 
@@ -39,9 +53,9 @@ class XneonWarning(UserWarning):
 
 
 @contextlib.contextmanager
-def collecting() -> Iterator[list[str]]:
+def collecting() -> Iterator[list[Note]]:
     """Gather this thread's warnings in a list; `warnings.catch_warnings` is not thread-safe."""
-    token = _collected.set(messages := list[str]())
+    token = _collected.set(messages := list[Note]())
     try:
         yield messages
     finally:
@@ -52,6 +66,7 @@ class Note(str):
     """A warning's text. Those of one `cause` differ only in their counts and times."""
 
     cause = ""
+    likely: dict[str, object] | None = None  # the options that would most likely settle it
 
 
 def distinct(messages: Iterable[str]) -> list[str]:
@@ -73,10 +88,10 @@ def once() -> Iterator[None]:
             _said.reset(token)
 
 
-def warn(message: str, cause: str | None = None) -> None:
+def warn(message: str, cause: str | None = None, likely: dict[str, object] | None = None) -> None:
     """Warn, pointing at the caller's own line."""
     note = Note(message)
-    note.cause = cause or message
+    note.cause, note.likely = cause or message, likely
     if (said := _said.get()) is not None:
         if note.cause in said:
             return
@@ -89,6 +104,11 @@ def warn(message: str, cause: str | None = None) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, XneonWarning, stacklevel=level)
+
+
+def printable(text: str) -> str:
+    """Text from a file, with nothing left that a terminal would obey."""
+    return "".join(x if x.isprintable() else ascii(x)[1:-1] for x in text)
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

@@ -51,6 +51,9 @@ class Thresholds:
         For a dated list: the period [from, to) in UTC, and the first and last day of the
         year, in which these limits apply. Seasonal limits outrank annual ones; after that,
         those that began last apply.
+    persistence_within
+        Only a value strictly between these two can be stuck; either may be None. This spares what
+        rests at an end of its scale: calm, darkness, or humidity in fog.
 
     Examples
     --------
@@ -74,6 +77,7 @@ class Thresholds:
     valid_from: Instant | None = None
     valid_to: Instant | None = None
     season: Sequence[int] | None = None
+    persistence_within: Sequence[Parameter] | None = None
 
     _reader: ClassVar[Callable[..., Thresholds | list[Thresholds]]]  # set by `_api`
     __repr__ = describe_fields
@@ -91,6 +95,9 @@ class Thresholds:
             check_choice("spike_method", self.spike_method, ("A", "B"))
         if self.range is not None:
             object.__setattr__(self, "range", _checked_range(self.range, self.units))
+        if self.persistence_within is not None:
+            within = _checked_range(self.persistence_within, self.units, "persistence_within")
+            object.__setattr__(self, "persistence_within", within)
         if self.season is not None:
             object.__setattr__(self, "season", _pair("season", self.season))
             for day in self.season:
@@ -174,11 +181,11 @@ def _pair(name: str, value: Sequence) -> tuple:
     return tuple(value)
 
 
-def _checked_range(limits: Sequence[Parameter], bare: str | None) -> tuple:
-    low, high = _pair("range", limits)
+def _checked_range(limits: Sequence[Parameter], bare: str | None, name: str = "range") -> tuple:
+    low, high = _pair(name, limits)
     low, high = -np.inf if low is None else low, np.inf if high is None else high
-    check_number("range", low)
-    check_number("range", high)
+    check_number(name, low)
+    check_number(name, high)
     units = [_units.split_quantity(end, "range")[1] or bare for end in (low, high)]
     if bool(units[0]) == bool(units[1]):  # else only the variable's units can tell
         ends = (_units.magnitude(end, units[0] or "1", "range", bare=bare) for end in (low, high))

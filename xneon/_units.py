@@ -22,8 +22,13 @@ _SPELLINGS = {
     "ohm": "ohms ω",
     "kohm": "kω kiloohm",
     "V": "volt volts vdc",
+    "mV": "mvolt mvolts millivolt millivolts",
+    "mile h-1": "mph miles/hour mi/h",
+    "km h-1": "kph kmph km/h km/hr",
+    "knot": "knots kts",
+    "nautical_mile": "nmi",
     "hPa": "mb mbar millibar millibars hectopascal",
-    "rpm": "revolutionsperminute rev/min r/min 1/min min-1 1/minute",
+    "rpm": "revolutionsperminute rev/min r/min",
     "m s-1": "m/s m/sec meter/second meters/second meterspersecond",
     "m s-2": "m/s2",
     "W m-2": "w/m2 w/m^2 w/m² watt/meter**2 wattspersquaremeter",
@@ -32,7 +37,8 @@ _SPELLINGS = {
     "cm-3": "#/cm3",
     "degrees_north": "degreen degreenorth degreesn",
     "degrees_east": "degreee degreeeast degreese",
-    "degree": "deg degs degrees ° º degt degreet degreest degreetrue degreestrue",
+    "degree": "deg degs degrees ° º degt degreet degreest "
+    "degreetrue degreestrue degfromn degreesfromnorth decimaldegrees",
     "Pa": "pascal",
     "kPa": "kilopascal",
 }
@@ -42,6 +48,7 @@ _FAMILIES: list[dict[str, tuple[float, float]]] = [
     {"degC": (1, 0), "K": (1, -273.15), "degF": (5 / 9, -32 * 5 / 9)},
     {"%": (1, 0), "1": (100, 0)},
     {"rpm": (1, 0)}
+    | dict.fromkeys(["min-1", "1/min", "1/minute"], (1, 0))
     | dict.fromkeys(["Hz", "hertz", "s-1", "1/s", "rps", "revolutions_per_second"], (60, 0)),
 ]
 # pint evaluates arithmetic in a unit string, and "9**9**9" would take it for ever.
@@ -56,18 +63,20 @@ def _key(units: str) -> str:
 _CANONICAL = {
     _key(spelling): cf for cf, others in _SPELLINGS.items() for spelling in [cf, *others.split()]
 }
+# Symbols that differ from one of those spellings only by the case of their prefix.
+_AS_WRITTEN = {"pA", "MV", "Mb", "MB", "kpA", "mS-1", "Ms-1"}
 
 
 def canonical(units: str) -> str:
     """The CF spelling of `units`; an unknown string comes back as it is."""
     if units.strip() == "ms-1":  # per millisecond to UDUNITS, metres per second to most people
         return "m s-1"
-    return _CANONICAL.get(_key(units), units.strip())
+    return _CANONICAL[_key(units)] if is_known(units) else units.strip()
 
 
 def is_known(units: str) -> bool:
     """Whether `units` is one of the spellings that this module lists."""
-    return _key(units) in _CANONICAL
+    return _key(units) in _CANONICAL and units.strip() not in _AS_WRITTEN
 
 
 @functools.cache
@@ -121,7 +130,7 @@ def pint_spelling(units: str) -> str:
 def from_pint(unit: Any) -> str:
     """The CF spelling of a pint unit."""
     name = f"{unit:D}"
-    if _key(name) in _CANONICAL:
+    if is_known(name):
         return canonical(name)
     if name == "delta_degree_Fahrenheit":
         return "degF"
@@ -133,7 +142,28 @@ def from_pint(unit: Any) -> str:
 def _registry() -> Any:
     import pint
 
-    return pint.UnitRegistry()  # our own, so that the user's registry stays as it is
+    registry = pint.UnitRegistry()  # our own, so that the user's registry stays as it is
+    for definition in ("ppmv = 1e-6", "ppbv = 1e-9 = _ = ppb"):
+        registry.define(definition)
+    return registry
+
+
+def spelt_out(units: str) -> str:
+    """With pint's full names, as in "meter second-1"."""
+    powers = _registry().parse_units_as_container(pint_spelling(units)).items()
+    return " ".join(name + (f"{power:g}" if power != 1 else "") for name, power in powers)
+
+
+@functools.cache
+def is_udunits(units: str) -> bool:
+    """Whether UDUNITS can read `units`."""
+    import cf_units
+
+    try:
+        with cf_units.suppress_errors():
+            return bool(_SAFE.fullmatch(units)) and cf_units.Unit(units).is_udunits()
+    except ValueError:
+        return False
 
 
 @functools.cache

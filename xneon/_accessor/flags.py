@@ -320,6 +320,30 @@ class Flags(Methods):
         [0, 1, 0]
         """
 
+    def suggest_thresholds(self, var: str) -> Thresholds:
+        """Draft `Thresholds` that suit a variable's rate, resolution and spread.
+
+        A few per cent of spikes or stuck runs in the record do not loosen them. A test that does
+        not suit the variable is switched off. They know only the weather of this record, so review
+        them. For several sensors, they are the loosest that any needs. Lazy values are computed.
+
+        Parameters
+        ----------
+        var
+            The variable. The limits are in its units.
+
+        Examples
+        --------
+        >>> import xneon
+        >>> ds = xneon.simulate("humidity").neon.regularize("2s")
+        >>> limits = ds.neon.suggest_thresholds("temperature")
+        >>> limits.persistence_time, limits.units
+        ('10min', 'degC')
+        """
+        from .._steps.suggest import suggest_thresholds
+
+        return suggest_thresholds([self._plain], var)
+
     def flag_summary(self, var: str | None = None) -> pd.DataFrame:
         """A table of the per cent of samples that fail, pass or miss each test, at L0 or L1.
 

@@ -150,9 +150,40 @@ class Products(Methods):
         >>> xr.load_dataset(path).t_mean.values.tolist()
         [20.5, 22.5]
         """
+        from .._io.guard import refuse_source
         from .._io.netcdf.netcdf_out import to_netcdf
 
-        return to_netcdf(self._plain, path, layout)
+        refuse_source(ds := self._plain, path)
+        return to_netcdf(ds, path, layout)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> Path:
+        """Write a plain table with a row for each time (and sensor), and give its path.
+
+        The header has the units, times are UTC, and a missing value is an empty cell. Text that
+        begins like a formula gets a leading ``'``. `open_l0` reads the table back. The file appears
+        whole or not at all, and never takes the place of an input.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+
+        Examples
+        --------
+        >>> import xarray as xr
+        >>> import xneon
+        >>> ds = xr.Dataset(coords={"time": xr.date_range("2024-06-01", periods=2, freq="30s")})
+        >>> ds["t"] = "time", [20.5, 21.0], {"units": "degC"}
+        >>> print(ds.neon.to_csv("samples.csv").read_text())
+        time (UTC),t (degC)
+        2024-06-01 00:00:00,20.5
+        2024-06-01 00:00:30,21
+        """
+        from .._io.guard import refuse_source
+        from .._io.text.csv_out import to_csv
+
+        refuse_source(ds := self._plain, path)
+        return to_csv(ds, path)
 
     def to_portal(
         self,

@@ -53,12 +53,12 @@ def reprocess(
         tasks = _planned(recipe, entries, folder, times, portal, summary)
         todo = _triaged(tasks, record, force, summary)
         if dry_run:
-            summary.planned = [path for task in todo for path in task.outputs.values()]
+            summary.planned = [path for task in todo for path in task.outputs]
         else:
             _perform(todo, pool, record, summary, progress)
     summary.written.sort()
     summary.failed = sorted(set(summary.failed), key=lambda failure: (failure.name, failure.reason))
-    summary.warnings = list(map(str, distinct(warnings + summary.warnings)))
+    summary.warnings = list(map(str, distinct([*warnings, *summary.warnings])))
     return summary
 
 
@@ -96,7 +96,10 @@ def _indexed(
     if new and not dry_run:
         present = [x for x in known.values() if x.path in stats or Path(x.path).exists()]
         index.save(cache, scanner, present)
-    return [known[x] for x in names if not (known[x].is_output and Path(x).parent == folder)]
+    for note in filter(None, (known[name].note for name in names)):
+        warn(note)
+    inputs = (known[name] for name in names if not known[name].note)
+    return [x for x in inputs if not (x.is_output and Path(x.path).parent == folder)]
 
 
 def _one_by_one(scanner: index.Scanner, names: Sequence[str], pool: Workers) -> Iterator[Entry]:
@@ -133,7 +136,7 @@ def _planned(
         if job := jobs.get(stream.name):
             with _noting(stream, summary):
                 mine = list(plan.tasks(recipe, job, stream, label, folder, span, portal))
-                for path in inputs & {str(x) for task in mine for x in task.outputs.values()}:
+                for path in inputs & {str(x) for task in mine for x in task.outputs}:
                     paths.refuse_input(Path(path), [path])
                 tasks += mine
     if not tasks and not summary.failed:
@@ -167,7 +170,7 @@ def _triaged(
             todo.append(task)
         else:
             summary.skipped += record.files(task.name)
-        summary.reasons |= dict.fromkeys(map(str, task.outputs.values()), reason or "it is current")
+        summary.reasons |= dict.fromkeys(map(str, task.outputs), reason or "it is current")
     return todo
 
 

@@ -15,7 +15,7 @@ import xarray as xr
 
 from .. import _clock
 from .._digest import digest_of
-from .._errors import XneonError, collecting
+from .._errors import NoDataError, XneonError, collecting
 from .._io import l0, paths
 from .._io.options import Options
 from .._model import aircraft, intervals, timeline
@@ -36,6 +36,7 @@ class Entry:
     stat: list[int]  # size, and the times of the last change of content and of anything
     digest: str = ""
     error: str = ""
+    note: str = ""  # why it is no input
     spans: list[list[int]] = field(default_factory=list)  # [first, last, samples], a year apart
     intervals: dict[str, list[int]] = field(default_factory=dict)  # [usual, how many], by variable
     units: dict[str, str | None] = field(default_factory=dict)
@@ -84,6 +85,8 @@ class Scanner:
                 ds = l0.read_file(path, self.options, only=list(self.switches))
             digest = file_digest(path)
         except (XneonError, OSError) as error:
+            if isinstance(error, NoDataError) and l0.may_be_notes(path):
+                return Entry(str(path), stat, note=f"{error} It is left out.")
             return Entry(str(path), stat, error=str(error))
         dims = timeline.time_dims(ds)
         rates = {x: [timeline.usual_interval(ds, x), n - 1] for x in dims if (n := ds.sizes[x]) > 1}

@@ -19,7 +19,7 @@ from .._io.combine import combine
 from .._io.options import Options
 from .._io.paths import safe_name
 from .._recipe import Recipe
-from .._recipe.calls import Call, Portable, default_grid, giving, reach_of
+from .._recipe.calls import Call, Portable, default_grid, giving, listed, reach_of
 from .._recipe.running import Job, check_interval
 from .._science.uvh import FLIGHT_BREAK
 from .._steps.declaration import Flight, Switch
@@ -31,6 +31,7 @@ from .index import Entry
 from .streams import Stream
 from .task import Cut, Task
 
+_SUFFIXES = {"netcdf": ".nc", "csv": ".csv"}
 _CALENDAR = {"day": "D", "month": "M", "year": "Y"}
 
 
@@ -93,7 +94,11 @@ def tasks(
             entries=entries,
             units=units,
             cut=cut,
-            outputs={name: output / f"{stem}_{safe_name(name)}.nc" for name in job.outputs},
+            outputs={
+                output / f"{stem}_{safe_name(name)}{_SUFFIXES[kind]}": name
+                for name in job.outputs
+                for kind in listed(job.output.format)
+            },
             portal=output / "portal" if portal else None,
             unreadable=unreadable,
             fingerprint={cause: digest_of(content) for cause, content in causes.items()},
@@ -258,8 +263,8 @@ def _settings(job: Job) -> list[Any]:
 
 
 def _is_dated(call: Call, value: Any, kind: Any) -> bool:
-    listed = isinstance(value, list) and bool(value) and not call.portable.is_users
-    return listed and all(isinstance(each, kind) for each in value)
+    is_list = isinstance(value, list) and bool(value) and not call.portable.is_users
+    return is_list and all(isinstance(each, kind) for each in value)
 
 
 def _in_force(job: Job, kind: type, reach: tuple[int, int]) -> list[Any]:

@@ -51,7 +51,7 @@ def _values(entry: Entry) -> dict[str, str]:
 
 
 def _identity(entry: Entry) -> Identity:
-    return Identity(entry.values["site"], entry.values["sensor"])
+    return Identity(*(entry.values[name] for name in Identity._fields))
 
 
 def group(recipe: Recipe, entries: Sequence[Entry]) -> tuple[list[Stream], list[Failure]]:
@@ -96,7 +96,7 @@ def _by_identity(
     groups = defaultdict(list)
     for entry in entries:
         identity = _identity(entry)
-        groups[identity._replace(sensor="") if merge_sensors else identity].append(entry)
+        groups[Identity(identity.site, "") if merge_sensors else identity].append(entry)
     return groups
 
 
@@ -124,8 +124,11 @@ def _by_metadata(entries: Sequence[Entry], merge_sensors: bool) -> dict[str, lis
 
     for site, members in sorted(by_site.items()):
         sensors: dict[Identity, list[Entry]] = defaultdict(list)
-        for identity, files in _by_identity(members, merge_sensors).items():
-            sensors[Identity(site, identity.sensor)] += files
+        found = _by_identity(members, merge_sensors)
+        for identity, files in found.items():
+            alike = {x.other for x in found if x.sensor == identity.sensor} - {""}
+            parts = (identity.sensor, identity.other if len(alike) > 1 else "")
+            sensors[Identity(site, "_".join(filter(None, parts)))] += files
         rivals = _rivals(sensors, strictly=False)
         shared = [x for identity, files in sensors.items() if identity not in rivals for x in files]
         if not rivals:
@@ -136,7 +139,7 @@ def _by_metadata(entries: Sequence[Entry], merge_sensors: bool) -> dict[str, lis
                 f"{listing(rivals)}. To choose, use [streams.NAME]."
             )
         for identity in rivals:
-            add(*identity, sensors[identity] + shared)
+            add(identity.site, identity.sensor, sensors[identity] + shared)
     return named
 
 

@@ -80,7 +80,7 @@ class Task:
     entries: Sequence[Entry]
     units: Mapping[str, str]
     cut: Cut | None  # None takes the files whole
-    outputs: Mapping[str, Path]
+    outputs: Mapping[Path, str]  # which of the job's each file holds
     portal: Path | None
     unreadable: Sequence[str]
     fingerprint: Mapping[str, str]
@@ -140,7 +140,7 @@ def _in_slabs(task: Task, cut: Cut, files: _Files) -> dict[str, xr.Dataset]:
     series = max(
         [1, *(v.size // ds.sizes["time"] for _, ds in probe for v in ds.data_vars.values())]
     )
-    parts: dict[str, list[xr.Dataset]] = {name: [] for name in task.outputs}
+    parts: dict[str, list[xr.Dataset]] = {name: [] for name in task.job.outputs}
     for start, end in cut.slabs(series):
         span = cut.around(start, end)
         # The stream's first window may begin before its first sample.
@@ -194,10 +194,16 @@ def _write(task: Task, results: Mapping[str, xr.Dataset], outcome: Outcome) -> N
             "Some inputs could not be read, and count as an outage: see xneon_unreadable_inputs."
         )
     written = []
-    for name, result in results.items():
-        result = origin.noted(result.assign_attrs(attrs), (x.path for x in task.entries))
-        if result.sizes[timeline.time_dim(result)]:
-            written.append(to_netcdf(result, task.outputs[name], task.job.output.layout))
+    for path, name in task.outputs.items():
+        result = origin.noted(results[name].assign_attrs(attrs), (x.path for x in task.entries))
+        if not result.sizes[timeline.time_dim(result)]:
+            continue
+        if path.suffix == ".csv":
+            from .._io.text.csv_out import to_csv
+
+            written.append(to_csv(result, path))
+        else:
+            written.append(to_netcdf(result, path, task.job.output.layout))
     if task.portal:
         from .._io.neon.portal_out import write_products
 

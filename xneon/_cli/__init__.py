@@ -12,9 +12,10 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from .. import _processes
-from .._errors import XneonError, XneonWarning
+from .. import _processes, _shipped
+from .._errors import XneonError, XneonWarning, listing, printable
 from .._version import __version__
+from .reading import run_draft, run_inspect, with_reading_options
 
 app = typer.Typer(
     add_completion=False,
@@ -24,10 +25,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+_TEMPLATES = (*_shipped.PRODUCTS, "conformity")
 _REPORT = Path("report.html")
 
 Product = StrEnum("Product", ["traats", "humidity", "buoy", "uvh"])
-Template = StrEnum("Template", ["traats", "humidity", "buoy", "uvh", "conformity"])
 Conventions = StrEnum("Conventions", ["atbd", "neon"])
 
 
@@ -37,7 +38,11 @@ def main() -> None:
 
     def brief(message: Any, category: type[Warning], *where: Any, **more: Any) -> str:
         ours = issubclass(category, XneonWarning)
-        return f"Warning: {message}\n" if ours else usual(message, category, *where, **more)
+        return (
+            f"Warning: {printable(str(message))}\n"
+            if ours
+            else usual(message, category, *where, **more)
+        )
 
     warnings.formatwarning = brief
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a local cluster is closed
@@ -46,7 +51,7 @@ def main() -> None:
     try:
         app(prog_name="xneon")
     except XneonError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print("Error: " + "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         sys.exit(2)
 
 
@@ -90,16 +95,40 @@ def simulate(
 
 
 @app.command()
+@with_reading_options
+def inspect(
+    inputs: Annotated[list[str], Argument(metavar="INPUT...", help="Files, folders or globs.")],
+    as_json: Annotated[bool, Option("--json", help="Print it as JSON.")] = False,
+    **reading: Any,
+) -> None:
+    """Say what xneon understands of L0 files, and what it doubts."""
+    raise typer.Exit(run_inspect(inputs, as_json, reading))
+
+
+@app.command()
+@with_reading_options
 def init(
-    product: Template,
+    names: Annotated[
+        list[str],
+        Argument(metavar="PRODUCT | --from INPUT...", help=f"One of: {', '.join(_TEMPLATES)}."),
+    ],
+    from_files: Annotated[
+        bool, Option("--from", help="Draft a recipe for these files, folders or globs.")
+    ] = False,
     conventions: Annotated[
         Conventions, Option(help="Follow NEON's documents, or its production.")
     ] = Conventions.atbd,
+    **reading: Any,
 ) -> None:
     """Print a commented recipe, or a conformity budget, to edit."""
-    from .. import _shipped
-
-    print(_shipped.text(product.value, conventions.value), end="")
+    if from_files:
+        run_draft(names, reading)
+    elif len(names) == 1 and names[0] in _TEMPLATES:
+        print(_shipped.text(names[0], conventions.value), end="")
+    else:
+        raise XneonError(
+            f"{' '.join(names)!r} is not one of {listing(_TEMPLATES)}. For files, give --from."
+        )
 
 
 @app.command()

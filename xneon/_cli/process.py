@@ -10,7 +10,7 @@ from typing import Any
 
 from .._archive import Progress, Summary, reprocess
 from .._archive.workers import connected
-from .._errors import XneonError
+from .._errors import XneonError, printable
 
 _LISTED = 24  # files of each kind; --json lists them all
 
@@ -37,9 +37,9 @@ def run_process(
         print("Interrupted. What was written stays; run again to finish.", file=sys.stderr)
         return 130
     for message in summary.warnings:
-        print(f"Warning: {message}", file=sys.stderr)
+        print(f"Warning: {printable(message)}", file=sys.stderr)
     for failure in summary.failed:
-        print(f"Failed: {failure.reason}", file=sys.stderr)
+        print(f"Failed: {printable(failure.reason)}", file=sys.stderr)
     print(summary.to_json() if as_json else _in_words(summary))
     return 1 if summary.failed else 0
 

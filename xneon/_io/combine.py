@@ -13,8 +13,8 @@ import xarray as xr
 
 from .. import _clock, _units
 from .._engine.resample import Placement
-from .._errors import FileError, UnitsError, warn
-from .._model import aircraft, identity, intervals, lookup, timeline
+from .._errors import FileError, UnitsError, listing, warn
+from .._model import aircraft, ancillary, identity, intervals, lookup, timeline
 from .._model.grid import move
 
 File = tuple[Path, xr.Dataset]
@@ -32,18 +32,21 @@ def combine(
         files, key=lambda file: (timeline.nanoseconds(file[1], "time").min(), str(file[0]))
     )
     files = _in_common_units(files, dict(units or {}))
-    if len(files) == 1:
-        ds = files[0][1].copy()
-    else:
-        if not merge_sensors:
-            _refuse_other_sensors(files)
-        _check_overlaps(files, merge_sensors)
-        bounds = [intervals.stored(ds, "time") for _, ds in files]
-        if all(each is None for each in bounds):
-            return _joined(_aligned(files))
-        ds = _joined(_aligned([(path, intervals.without(ds, "time")) for path, ds in files]))
-        ds = intervals.attached(ds, "time", _joined_bounds(files, bounds, ds))
+    ds = files[0][1].copy() if len(files) == 1 else _of_several(files, merge_sensors)
+    ds.encoding = dict(files[0][1].encoding)
     return ds
+
+
+def _of_several(files: Sequence[File], merge_sensors: bool) -> xr.Dataset:
+    _refuse_other_tables(files)
+    if not merge_sensors:
+        _refuse_other_sensors(files)
+    _check_overlaps(files, merge_sensors)
+    bounds = [intervals.stored(ds, "time") for _, ds in files]
+    if all(each is None for each in bounds):
+        return _joined(_aligned(files))
+    ds = _joined(_aligned([(path, intervals.without(ds, "time")) for path, ds in files]))
+    return intervals.attached(ds, "time", _joined_bounds(files, bounds, ds))
 
 
 def _joined_bounds(files: Sequence[File], each: Sequence[Any], whole: xr.Dataset) -> np.ndarray:
@@ -75,7 +78,9 @@ def _measured(ds: xr.Dataset) -> list[Hashable]:
     return [
         name
         for name, variable in ds.data_vars.variables.items()
-        if "time" in variable.dims and variable.dtype.kind != "M"
+        if "time" in variable.dims
+        and variable.dtype.kind != "M"
+        and ancillary.COUNTER not in variable.attrs
     ]
 
 
@@ -124,9 +129,21 @@ def _refuse_other_sensors(files: Sequence[File]) -> None:
                 raise FileError(
                     f"{name!r} comes from different sensors: {other} in {others[other]}, and "
                     f"{mine} in {path}. Open them one by one, or rename the variable in each. "
-                    "If one replaced the other, give merge_sensors=True."
+                    "If one replaced the other, give merge_sensors=True; for a series of each, "
+                    "name what tells them apart with sensor=."
                 )
             others.setdefault(mine, path)
+
+
+def _refuse_other_tables(files: Sequence[File]) -> None:
+    for (path, ds), (other, second) in _overlapping(files):
+        tables = [each.attrs.get("logger_table") for each in (ds, second)]
+        shared = [name for name in _measured(ds) if name in second]
+        if all(tables) and tables[0] != tables[1] and shared and _labels(ds) == _labels(second):
+            raise FileError(
+                f"{path} and {other} are the tables {listing(tables)} of a logger, and both have "
+                f"{shared[0]!r}. Open them one by one."
+            )
 
 
 def _overlapping(files: Sequence[File]) -> Iterator[tuple[File, File]]:
@@ -263,7 +280,7 @@ def _joined_along(datasets: Sequence[xr.Dataset], dim: str) -> dict[Hashable, xr
     )
     slots = None
     if not (in_a_row and all(np.array_equal(block, joined) for block in blocks.values())):
-        joined, slots = _union(times)
+        joined, slots = union(times)
         rates = [
             timeline.usual_interval(datasets[held[0]], dim)
             for held in groups
@@ -293,7 +310,7 @@ def _concatenated(variables: Sequence[xr.Variable], dim: str) -> xr.Variable:
     return xr.Variable(first.dims, data, first.attrs)
 
 
-def _union(times: Sequence[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
+def union(times: Sequence[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
     """All the times in order, and where each file's go. Readings that share a time within one
     file stay apart, for a buoy's are separate measurements."""
     every, ranks = np.concatenate(times), np.concatenate([_occurrence(each) for each in times])

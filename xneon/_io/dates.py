@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import math
 import re
@@ -54,6 +55,7 @@ _CF_UNITS = {
     for word in spellings.split()
     for spelling in (word, f"{word}s")
 }
+_MINUTES = {"0": "00", "5": "30", "75": "45"}  # of an offset in decimal hours
 _NAMED_FORMATS = {"unix": "seconds since 1970-01-01", "excel": "days since 1899-12-30"}
 
 
@@ -105,10 +107,11 @@ def _spelt_otherwise(texts: Any, path: PathLike, options: Options) -> np.ndarray
         return np.array(convert(coded.dictionary.to_pylist()), np.int64)[coded.indices.to_numpy()]
 
     refuse(parts.is_null().to_numpy(zero_copy_only=False))
-    days = each("date", lambda dates: _days(dates, path, options))
     hour, minute, second = (
         each(f, lambda x: [int(n or 0) for n in x]) for f in ("hour", "minute", "second")
     )
+    many_a_day = bool(np.ptp(hour) or np.ptp(minute))
+    days = each("date", lambda dates: _days(dates, path, options, many_a_day))
     half = each("half", lambda x: [" ap".index(h[:1].lower() or " ") for h in x])
     fraction = pc.utf8_slice_codeunits(pc.utf8_rpad(parts.field("fraction"), 9, "0"), 0, 9)
     refuse(
@@ -127,13 +130,16 @@ def _spelt_otherwise(texts: Any, path: PathLike, options: Options) -> np.ndarray
     return times - each("zone", lambda zones: [_offset(zone) or 0 for zone in zones])
 
 
-def _days(dates: list[str], path: PathLike, options: Options) -> list[int]:
+def _days(dates: list[str], path: PathLike, options: Options, many_a_day: bool) -> list[int]:
     """The start of each date; LATEST for one that does not exist."""
     fields = [re.findall(rf"\d+|{_MONTH}", date.lower()) for date in dates]
-    year_last = {
+    unsure = {
         d: f for d, f in zip(dates, fields, strict=True) if len(f[0]) <= 2 and "".join(f).isdigit()
     }
-    day_first = _day_first(year_last, path, options)
+    order = _order(unsure, path, options, many_a_day) if unsure else "dmy"
+    day_first = order == "dmy"
+    for found in unsure.values() if order == "ymd" else ():
+        found[0] = str(_full_year(int(found[0])))
     days = []
     for found in fields:
         if len(found) == 1:
@@ -142,7 +148,7 @@ def _days(dates: list[str], path: PathLike, options: Options) -> list[int]:
             swapped = not found[1].isdigit() or (found[0].isdigit() and day_first)
             found = [found[2], found[1], found[0]] if swapped else [found[2], found[0], found[1]]
         year, month, day = (int(x) if x.isdigit() else _MONTHS.index(x[:3]) + 1 for x in found)
-        year += 0 if year > 99 else 2000 if year < 69 else 1900
+        year = _full_year(year)
         try:
             number = (datetime.date(year, month, day) - datetime.date(1970, 1, 1)).days
         except ValueError:
@@ -156,9 +162,39 @@ def _days(dates: list[str], path: PathLike, options: Options) -> list[int]:
     return days
 
 
-def _day_first(dates: dict[str, list[str]], path: PathLike, options: Options) -> bool:
+def _full_year(year: int) -> int:
+    return year + (0 if year > 99 else 2000 if year < 69 else 1900)
+
+
+def _order(dates: dict[str, list[str]], path: PathLike, options: Options, many_a_day: bool) -> str:
+    """That of day, month and year: the one in which the rows follow each other, if one does."""
     if options.day_first is not None:
-        return options.day_first
+        return "dmy" if options.day_first else "mdy"
+    readings = {}
+    for order in ("dmy", "mdy", "ymd"):
+        with contextlib.suppress(ValueError):
+            numbers = ([int(f[order.index(part)]) for part in "ymd"] for f in dates.values())
+            readings[order] = [
+                datetime.date(_full_year(y), m, d).toordinal() for y, m, d in numbers
+            ]
+    steps = {k: np.median(np.abs(np.diff(x))) for k, x in readings.items() if len(x) > 1}
+    following = [order for order, step in steps.items() if step <= 1]
+    if following == ["ymd"] or (len(following) == 1 and many_a_day):
+        return following[0]
+    if list(readings) == ["ymd"]:
+        return "ymd"
+    order = "dmy" if _day_first(dates, path, options) else "mdy"
+    other = readings.get("ymd", [])
+    is_past = other and max(other) <= datetime.date.today().toordinal()
+    if is_past and other != readings.get(order) and order not in following:
+        warn(
+            f"{path}: {next(iter(dates))!r} is taken to end in its year, but could begin with it. "
+            "Say which with day_first=, or with time_format='%y.%m.%d %H:%M:%S'."
+        )
+    return order
+
+
+def _day_first(dates: dict[str, list[str]], path: PathLike, options: Options) -> bool:
     proofs = [next((date for date, f in dates.items() if int(f[i]) > 12), None) for i in (0, 1)]
     if all(proofs):
         raise FileError(
@@ -173,7 +209,8 @@ def _day_first(dates: dict[str, list[str]], path: PathLike, options: Options) ->
 
 
 def _offset(zone: str) -> int | None:
-    match = re.fullmatch(r"(?i)(?:z|utc|gmt)? ?(?:([-+]?)(\d{1,2})(?::?(\d\d))?)?", zone.strip())
+    zone = re.sub(r"^([-+]?\d\d?)\.(0|5|75)0*$", lambda x: f"{x[1]}:{_MINUTES[x[2]]}", zone.strip())
+    match = re.fullmatch(r"(?i)(?:z|utc|gmt)? ?(?:([-+]?)(\d{1,2})(?::?(\d\d))?)?", zone)
     if match is None or int(match[2] or 0) > 14:
         return None
     return (-1 if match[1] == "-" else 1) * (
@@ -228,8 +265,10 @@ def _with_format(texts: Any, path: PathLike, options: Options) -> np.ndarray:
             times = from_numbers(numbers, pattern, "standard", path)
             if options.time_format == "excel":  # whose days have too few digits for more
                 times = (times + 5 * 10**5) // 10**6 * 10**6
-            return times if options.time_format == "unix" else localize(times, path, options)
-        parsed = pd.to_datetime(texts.to_pandas(), format=pattern, utc=True).dt.as_unit("ns")
+            zoned = options.time_format == "unix" or _split_epoch(pattern)[2]
+            return times if zoned else localize(times, path, options)
+        padded, midnights = _padded(texts.to_pandas(), pattern)
+        parsed = pd.to_datetime(padded, format=pattern, utc=True).dt.as_unit("ns")
     except FileError:
         raise
     except (ValueError, re.error) as error:
@@ -237,8 +276,19 @@ def _with_format(texts: Any, path: PathLike, options: Options) -> np.ndarray:
         raise FileError(
             f"{path} does not fit time_format={options.time_format!r}: {cause}."
         ) from None
-    times = pd.DatetimeIndex(parsed).asi8
+    times = pd.DatetimeIndex(parsed).asi8 + DAY * midnights
     return times if "%z" in pattern.lower() else localize(times, path, options)
+
+
+def _padded(texts: pd.Series, pattern: str) -> tuple[pd.Series, Any]:
+    """A logger writes 00:30 as 30, which strptime would take for 03:00; and midnight as 2400."""
+    ending = re.search(r"(?:^|(?<=[^\w%])|(?<= ))%H%M(%S)?$", pattern)
+    if ending is None:
+        return texts, 0
+    parts = texts.str.extract(r"^(.*?)(\d*)$")
+    clock = parts[1].where(parts[1] == "", parts[1].str.zfill(6 if ending[1] else 4))
+    midnights = clock.str.fullmatch("240+").to_numpy(bool)
+    return parts[0] + clock.where(~midnights, clock.str.replace("24", "00")), midnights
 
 
 def from_numbers(values: np.ndarray, units: str, calendar: str, path: PathLike) -> np.ndarray:
@@ -271,22 +321,34 @@ def from_numbers(values: np.ndarray, units: str, calendar: str, path: PathLike) 
         spacing = np.spacing(values.dtype.type(np.quantile(np.abs(exact), 0.99, method="higher")))
         noise = float(spacing) * tick * (1 if values.dtype.itemsize == 4 else 4)
         grain = 10 ** min(max(math.ceil(math.log10(max(noise, 1))), 3), 9)
-        times += np.rint(fraction / grain).astype(np.int64) * grain
+        snapped, as_stored = (np.rint(fraction / x).astype(np.int64) * x for x in (grain, 1000))
+        # But eighths are exact, and snapping them to tenths would only make them uneven.
+        kinds = [np.unique(np.diff((times + x)[known])).size for x in (as_stored, snapped)]
+        times += as_stored if kinds[0] < kinds[1] else snapped
     return np.where(known, times, NOT_A_TIME)
+
+
+def _split_epoch(units: str) -> tuple[str, tuple[str, ...], str]:
+    """The unit; the year, month, day, hour, minute and second; and the zone."""
+    for start in (
+        r"(\d{4})(\d\d)(\d\d)(?:[t ](\d\d):?(\d\d)?:?(\d\d(?:\.\d*)?)?)?",
+        r"(\d{1,4})(?:-(\d\d?)(?:-(\d\d?))?)?(?:[t ]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?",
+    ):
+        if match := re.fullmatch(rf"(\w+) +since +{start}(?!\d)(.*)", units.strip().lower()):
+            return match[1], match.groups()[1:7], match[8].strip()
+    raise ValueError(units)
 
 
 def _epoch(units: str, calendar: str, path: PathLike) -> tuple[int, int]:
     """The nanoseconds of one unit, and of the epoch since 1970."""
     if calendar not in ("standard", "gregorian", "proleptic_gregorian"):
         raise FileError(f"{path} has the calendar {calendar!r}. Convert it to the standard one.")
-    clock = r"(?:[t ]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)?"
-    pattern = rf"(\w+) +since +(\d{{1,4}})-(\d\d?)-(\d\d?){clock}(.*)"
-    match = re.fullmatch(pattern, units.strip().lower())
     try:
-        if match is None or (offset := _offset(match[8])) is None:
+        unit, numbers, zone = _split_epoch(units)
+        if (offset := _offset(zone)) is None:
             raise ValueError(units)
-        date = datetime.date(*map(int, match.group(2, 3, 4)))
-        tick, days = _CF_UNITS[match[1]], (date - datetime.date(1970, 1, 1)).days
+        date = datetime.date(*(int(x or 1) for x in numbers[:3]))
+        tick, days = _CF_UNITS[unit], (date - datetime.date(1970, 1, 1)).days
     except (ValueError, KeyError):
         raise FileError(
             f"{path}: the time units {units!r} cannot be decoded. "
@@ -295,5 +357,5 @@ def _epoch(units: str, calendar: str, path: PathLike) -> tuple[int, int]:
     if date < datetime.date(1582, 10, 15) and calendar != "proleptic_gregorian":
         year = date.year - (date.month < 3)
         days += year // 100 - year // 400 - 2  # the Julian calendar's lag
-    hours, minutes, seconds = (float(x or 0) for x in match.group(5, 6, 7))
+    hours, minutes, seconds = (float(x or 0) for x in numbers[3:])
     return tick, days * DAY + round(hours * HOUR + minutes * MINUTE + seconds * SECOND) - offset

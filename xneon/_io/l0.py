@@ -2,28 +2,33 @@
 
 from __future__ import annotations
 
+import contextlib
+import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from .. import _units
-from .._errors import FileError, XneonError, suggest, warn
-from .._model import aircraft, ancillary, foreign, intervals, lookup, origin, timeline
-from .._names import matches
-from . import combine, paths
+from .._errors import FileError, NoDataError, XneonError, listing, once, suggest, warn
+from .._model import aircraft, ancillary, foreign, identity, intervals, lookup, origin, timeline
+from .._names import key, matches
+from . import combine, frames, packed, paths, sensors
 from .netcdf import netcdf_in
 from .options import Options
 
 ORIGINAL_UNITS = "original_units"
+_OF_TIME = re.compile(r"(?i)year|month|day|date|hour|time|^dt$")
+_SENTINEL = re.compile(r"-(9{2,}(\.9+)?|[67]999|3276[78]|[78]{4,})|9{3,}(\.9+)?")
 
 
 def open_files(given: paths.Paths, options: Options, chunks: Any = None) -> xr.Dataset:
     files = paths.expand(given)
-    ds = combine.combine(
-        [(file, read_file(file, options)) for file in files], options.merge_sensors
-    )
+    with once():
+        ds = combine.combine(read_all(files, options), options.merge_sensors)
     ds = origin.noted(ds, files)
     named = [*(x for x in options.units if x.lower() != "time"), *(options.variables or ())]
     if unknown := [
@@ -48,30 +53,141 @@ def open_files(given: paths.Paths, options: Options, chunks: Any = None) -> xr.D
     return lazy
 
 
+def read_all(files: Sequence[Path], options: Options) -> list[combine.File]:
+    read = []
+    for file in files:
+        try:
+            read.append((file, read_file(file, options)))
+        except NoDataError as error:
+            if len(files) == 1 or not may_be_notes(file):
+                raise
+            warn(f"{error} It is left out.")
+    if not read:
+        raise NoDataError(f"None of {listing(files, 3)} holds a series. Give the logger's files.")
+    return read
+
+
+def may_be_notes(path: Path) -> bool:
+    """Workbooks and zips often lie beside the data, with something else in them."""
+    return path.suffix.lower() in (".xlsx", ".zip")
+
+
 def read_file(path: Path, options: Options, only: Sequence[str] | None = None) -> xr.Dataset:
     """One file, with its time dimension named "time". With `only`, the variables not named there
     may be empty shells of the right names and units."""
-    head = paths.read_bytes(path, 8)
+    return _read(path, path, options, only)
+
+
+def _read(path: Path, outer: Path, options: Options, only: Sequence[str] | None) -> xr.Dataset:
+    """`outer` is the file that the user named, of which `path` may be a member."""
+    head = paths.read_bytes(path, 600)
+    naming = set(map(key, options.sensor_columns))
 
     def select(ds: xr.Dataset) -> xr.Dataset:
-        return _selected(_renamed(ds, path, options), options.variables)
+        return _selected(_renamed(ds, [outer, path], options), options.variables, naming)
 
-    binary = path.suffix.lower() in (*paths.NETCDF_SUFFIXES, ".parquet", ".pq")
     if head.startswith(netcdf_in.SIGNATURES):
         ds = netcdf_in.read_netcdf(path, options, select, only)
-    elif (is_parquet := head.startswith(b"PAR1")) or (head and not binary):
-        from .text import columns
+        ds = frames.noted(ds, format="NetCDF", zone="UTC")
+        return _finished(_with_time(ds, path), path, outer, options)
+    packed.refuse_other_formats(path, head)
+    if packed.is_packed(path):
+        eager = replace(options, lazy=False)
+        with packed.unpacked(path) as members:
+            return _as_one([(x, _read(x, outer, eager, only)) for x in members], options)
+    tables = []
+    for label, ds in _tables(path, head, options):
+        if not naming and ds.encoding[frames.READ]["format"] == "xneon table" and "sensor" in ds:
+            options = replace(options, sensor="sensor")
+        elif not naming:
+            sensors.check_single(ds, label)
+        ds = _renamed(ds, [outer, path], options)
+        ds = _selected(ds, options.variables, set(map(key, options.sensor_columns)))
+        tables.append((label, _finished(_with_time(ds, label), label, outer, options)))
+    return _as_one(tables, options)
 
-        ds = select((columns.read_parquet if is_parquet else columns.read_text)(path, options))
-    else:
+
+def _as_one(parts: Sequence[combine.File], options: Options) -> xr.Dataset:
+    if len(parts) == 1:
+        return parts[0][1]
+    return combine.combine(parts, options.merge_sensors)
+
+
+def _tables(path: Path, head: bytes, options: Options) -> list[combine.File]:
+    if head.startswith(b"PAR1"):
+        from .parquet import read_parquet
+
+        return [(path, read_parquet(path, options))]
+    if not head or path.suffix.lower() in (*paths.NETCDF_SUFFIXES, ".parquet", ".pq"):
         cause = f"does not begin as a {path.suffix} file does" if head else "is empty"
         raise FileError(f"{path} {cause}, so it is truncated or damaged. Copy it again.")
-    return _stamped(_labelled(_with_time(ds, path), options), options.stamps)
+    from .text import columns, documents, icartt, workbook
+
+    if not packed.is_workbook(path):
+        content = documents.as_utf8(paths.read_bytes(path), path)
+        if icartt.FIRST_LINE.match(content[:200].decode(errors="replace")):
+            return [(path, icartt.read(path, content.decode().replace("\r\n", "\n")))]
+        return [(path, columns.read_text(path, options, content))]
+    found, sheets = [], workbook.sheets(path)
+    for name, text in sheets.items():
+        label = Path(f"{path} [{name}]") if len(sheets) > 1 else path
+        with contextlib.suppress(NoDataError):  # a sheet of notes
+            ds = columns.read_text(label, options, text.encode())
+            found.append((label, frames.noted(ds, format="workbook")))
+    if not found:
+        raise NoDataError(f"{path} has no sheet with a column of times. Name it with time=.")
+    return found
+
+
+def _finished(ds: xr.Dataset, path: Path, outer: Path, options: Options) -> xr.Dataset:
+    if "=" in str(outer):
+        ds = _with_partition(ds, outer)
+    if options.sensor is not None:
+        ds = sensors.apart(ds, path, options.sensor_columns)
+    ds = _stamped(_labelled(ds, options), options.stamps)
+    _check_sentinels(ds, path)
+    return ds
+
+
+def _with_partition(ds: xr.Dataset, path: Path) -> xr.Dataset:
+    """Folders such as station=A hold the columns that a partitioned table leaves out."""
+    pairs = dict(x.split("=", 1) for x in path.absolute().parts[:-1] if re.fullmatch(r"\w+=.+", x))
+    own = {k: v for k, v in pairs.items() if not _OF_TIME.search(k)}
+    if not own or ds.encoding[frames.READ]["format"] != "Parquet":
+        return ds
+    # As a label, not as the site, so that it enters no stream's name unless it must.
+    labels = {f"partition_{name}": value for name, value in own.items()}
+    return ds.assign_attrs(labels | {identity.SOURCE: "_".join(own.values())})
+
+
+def _check_sentinels(ds: xr.Dataset, path: Path) -> None:
+    found: dict[float, list[str]] = {}
+    for name, variable in ds.data_vars.variables.items():
+        if variable.dtype.kind not in "if" or variable.chunks or "time" not in variable.dims:
+            continue
+        if not any((values := variable.values).strides) or ancillary.COUNTER in variable.attrs:
+            continue  # a shell
+        for end in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
+            if _SENTINEL.fullmatch(text := f"{end:.7g}"):
+                rest = np.abs(values[np.isfinite(values) & (values != end)].astype(float) - end)
+                if rest.min() > abs(float(end)) / 2 if rest.size else end < 0:
+                    found.setdefault(float(text), []).append(str(name))
+    if found:
+        marks, names = sorted(found), dict.fromkeys(x for each in found.values() for x in each)
+        spelt = ", ".join(f"{mark:g}" for mark in marks)
+        warn(
+            f"{path}: {listing(names, 4)} has values of {spelt}, far from the rest, and these are "
+            f"taken as readings. If they mark missing values, give missing_values=[{spelt}].",
+            cause=f"likely sentinels: {spelt}",
+            likely={"missing_values": marks},
+        )
 
 
 def relabel(ds: xr.Dataset, options: Options) -> xr.Dataset:
     """What `options` say of names, units and sentinels, for a Dataset that is open already."""
-    return _stamped(_labelled(_renamed(ds, Path("the Dataset"), options), options), options.stamps)
+    return _stamped(
+        _labelled(_renamed(ds, [Path("the Dataset")], options), options), options.stamps
+    )
 
 
 def _stamped(ds: xr.Dataset, stamps: str | None) -> xr.Dataset:
@@ -85,11 +201,13 @@ def _stamped(ds: xr.Dataset, stamps: str | None) -> xr.Dataset:
     return ds
 
 
-def _renamed(ds: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
+def _renamed(ds: xr.Dataset, known_as: Sequence[Path], options: Options) -> xr.Dataset:
     """Apply `rename`, and take the user's spelling of a name that differs only in letter case."""
     wishes = {old: new for old, new in options.rename.items() if isinstance(new, str)}
     for pattern, local in options.rename.items():
-        if isinstance(local, Mapping) and paths.matches(path.resolve(), pattern):
+        if isinstance(local, Mapping) and any(
+            paths.matches(x.resolve(), pattern) for x in known_as
+        ):
             wishes |= local
     spellings = [
         *options.spellings,
@@ -104,7 +222,8 @@ def _renamed(ds: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
         taken = new in names.values() or (new in ds.variables and new not in wishes)
         if new != name and taken and name in wishes:
             raise FileError(
-                f"{path} has {new!r} already, so {name!r} cannot take that name. Change rename."
+                f"{known_as[-1]} has {new!r} already, so {name!r} cannot take that name. "
+                "Change rename."
             )
         if new != name and not taken and new.lower() != "time":
             names[name] = new
@@ -121,13 +240,14 @@ def _renamed(ds: xr.Dataset, path: Path, options: Options) -> xr.Dataset:
     return ds.rename_vars(names)
 
 
-def _selected(ds: xr.Dataset, variables: Sequence[str] | None) -> xr.Dataset:
+def _selected(ds: xr.Dataset, variables: Sequence[str] | None, naming: set[str]) -> xr.Dataset:
     if variables is None:
         return ds
     names = [str(name) for name in ds.data_vars if matches(str(name), variables)]
     kept = {*names, *(x for name in names for x in ancillary.find(ds, name).values())}
     for name in names:
         kept.update(ancillary.linked(ds.variables[name]), foreign.linked(ds, name))
+    kept.update(str(name) for name in ds.data_vars if key(name) in naming)
     kept.update(str(name) for name, v in ds.variables.items() if netcdf_in.is_structure(name, v))
     return ds.drop_vars(unused) if (unused := ds.data_vars.keys() - kept) else ds
 
@@ -156,17 +276,23 @@ def _with_time(ds: xr.Dataset, path: Path) -> xr.Dataset:
 def _labelled(ds: xr.Dataset, options: Options) -> xr.Dataset:
     """With units in CF's spelling, and declared sentinels as NaN."""
     sentinels = [x for x in options.missing_values if not isinstance(x, str)]
-    ds = ds.copy()
+    ds, names = ds.copy(), list(map(str, ds.variables))
+    given, default, more = (
+        lookup.by_name(each, names)
+        for each in (options.units, options.default_units, options.attributes)
+    )
     for name, variable in ds.variables.items():
         quantified = hasattr(variable._data, "magnitude")
         if name in ds.indexes or variable.dtype.kind not in "biuf" or quantified:
             continue
         attrs, variable.encoding = variable.attrs, {}
-        attrs |= options.attributes.get(str(name), {})
+        attrs |= more.get(str(name), {})
         stated = str(attrs["units"]) if lookup.has_units(variable) else None
-        if units := options.units.get(str(name)) or stated or options.default_units.get(str(name)):
+        if units := given.get(str(name)) or stated or default.get(str(name)):
             attrs["units"] = _units.canonical(units)
-            if name in options.units:
+            if name in given:
+                if attrs.keys().isdisjoint({"standard_name", "modulus_range"}):
+                    attrs |= frames.kind_by_name(str(name), units)
                 attrs.pop(ORIGINAL_UNITS, None)
             elif stated and stated != attrs["units"]:
                 attrs[ORIGINAL_UNITS] = stated

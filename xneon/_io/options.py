@@ -8,6 +8,7 @@ from typing import Any
 
 from .._errors import XneonError, check_choice
 from .._model.intervals import STAMPS
+from .._parameters import one_or_more
 from . import dates
 
 
@@ -31,6 +32,8 @@ class Options:
     status: str | None = None
     merge_sensors: bool = False
     stamps: str | None = None
+    sensor: str | Sequence[str] | None = None
+    columns: Sequence[str] | None = None
     lazy: bool = False
 
     def __post_init__(self) -> None:
@@ -44,6 +47,11 @@ class Options:
             )
         if self.stamps is not None:
             check_choice("stamps", self.stamps, STAMPS)
+        for name in ("sensor", "columns"):
+            if (given := getattr(self, name)) is not None:
+                one_or_more(given, str, name)
+        if isinstance(self.columns, str):
+            raise XneonError(f"columns={self.columns!r} is one name. Give a list of them all.")
         self.dates  # noqa: B018 (checks the zone)
 
     @property
@@ -53,3 +61,7 @@ class Options:
     @property
     def time_columns(self) -> list[str]:
         return [self.time] if isinstance(self.time, str) else list(self.time or ())
+
+    @property
+    def sensor_columns(self) -> list[str]:
+        return [self.sensor] if isinstance(self.sensor, str) else list(self.sensor or ())

@@ -18,7 +18,17 @@ PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
 
 NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
-DATA_SUFFIXES = (*NETCDF_SUFFIXES, ".parquet", ".pq", ".csv", ".tsv", ".dat", ".txt")
+DATA_SUFFIXES: tuple[str, ...] = (
+    *NETCDF_SUFFIXES,
+    ".parquet",
+    ".pq",
+    ".csv",
+    ".tsv",
+    ".dat",
+    ".txt",
+)
+DATA_SUFFIXES += (".ict", ".xlsx", ".zip")
+_COMPRESSED = re.compile(r"\.(gz|bz2|xz)$")
 PARTIAL = ".xneon-partial"
 
 
@@ -51,9 +61,14 @@ def _below(folder: Path, suffixes: tuple[str, ...]) -> Iterator[Path]:
     for parent, folders, names in os.walk(folder):
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         for name in sorted(names):
-            aside = name.lower().startswith((".", "~$", "readme", "license"))
-            if name.lower().endswith(suffixes) and not aside:
+            if is_data(name, suffixes):
                 yield Path(parent, name)
+
+
+def is_data(name: str, suffixes: tuple[str, ...]) -> bool:
+    name = name.lower().rpartition("/")[2]
+    aside = name.startswith((".", "~$", "readme", "license"))
+    return _COMPRESSED.sub("", name).endswith(suffixes) and not aside
 
 
 def matches(path: Path, pattern: str) -> bool:

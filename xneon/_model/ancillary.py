@@ -17,6 +17,7 @@ from . import intervals, lookup, timeline
 
 INDIVIDUAL, SYSTEMATIC = KINDS = ("uncertainty", "systematic_uncertainty")
 SOURCES = "xneon_sources"  # on an uncertainty: the sources whose parts add up to it
+COUNTER = "xneon_counter"  # on a column that counts records or time, and measures nothing
 ABSENCE = ("null", "gap")  # the tests that an empty slot fails
 _ROLE = r"((?:qf|inherited_qf)_\w+|(?:systematic_)?uncertainty(?:_from_\w+)?)"
 
@@ -55,7 +56,7 @@ def measured(ds: xr.Dataset) -> list[str]:
         for name in primary(ds)
         for variable in [ds.variables[name]]
         if variable.dtype.kind in "iuf" and times.intersection(variable.dims)
-        if variable.attrs.keys().isdisjoint({"flag_meanings", "flag_method"})
+        if variable.attrs.keys().isdisjoint({"flag_meanings", "flag_method", COUNTER})
     ]
 
 

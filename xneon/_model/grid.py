@@ -91,8 +91,9 @@ def _loss(ds: xr.Dataset, placement: Placement, grid: Axis, times: np.ndarray | 
     if not any(
         v.chunks for v in series
     ):  # files that were joined each leave the others' times empty
-        along = (v.notnull().any([d for d in v.dims if d != grid.dim]) for v in series)
-        readings = [each.values[placement.sources] for each in along] or readings
+        along = (v.notnull().transpose(..., grid.dim).values for v in series)
+        rows = (row for x in along for row in x.reshape(-1, x.shape[-1])[:20])
+        readings = [row[placement.sources] for row in rows] or readings
     elif timeline.JOINED in ds[grid.dim].attrs:
         return ""
     mine = max(readings, key=lambda x: _repeats(placement.slots[x]).size)

@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import xarray as xr
 
-from .._errors import FileError, listing, warn
 from .._names import key
 
 _SITE = (
@@ -21,24 +18,29 @@ _SENSOR = (
     *("horizontalposition", "verticalposition", "level"),
     *("sensor", "sensorid", "sourceid", "serialnumber", "instrumentid", "probeid"),
 )
+SOURCE = "source_label"  # from a file's comments, or from the folders of a partitioned table
+_OTHER = ("timeseriesid", "loggerserial", key(SOURCE))
 KEYS = frozenset(_SITE + _SENSOR) - {"level"}  # a column named "level" is more likely a measurement
 
 
 class Identity(NamedTuple):
     site: str
     sensor: str
+    other: str = ""  # what else tells sources apart, but is in no name unless it must be
 
     def differs(self, other: Identity) -> bool:
         return any(a and b and a != b for a, b in zip(self, other, strict=True))
 
     def __str__(self) -> str:
-        return " ".join(filter(None, self)) or "unnamed"
+        return " ".join(dict.fromkeys(filter(None, self))) or "unnamed"
 
 
 def of(ds: xr.Dataset) -> Identity:
     """From the global attributes and the scalar coordinates."""
     single = {name: v for name, v in ds.variables.items() if v.size == 1 and "time" not in v.dims}
     scalars = {name: v.values.item() for name, v in single.items() if key(name) in KEYS}
+    roles = (v for v in single.values() if v.attrs.get("cf_role") == "timeseries_id")
+    scalars |= {"timeseries_id": "_".join(str(v.values.item()) for v in roles)}
     return from_attrs(ds.attrs | scalars)
 
 
@@ -46,20 +48,7 @@ def from_attrs(attrs: Mapping[Any, Any]) -> Identity:
     labels = {key(name): str(value).strip() for name, value in attrs.items()}
     if labels.get("level", "").upper() in ("L0", "L1"):
         del labels["level"]
-    site, sensor = (
-        dict.fromkeys(labels[k] for k in keys if labels.get(k)) for keys in (_SITE, _SENSOR)
+    parts = (
+        dict.fromkeys(labels[k] for k in keys if labels.get(k)) for keys in (_SITE, _SENSOR, _OTHER)
     )
-    return Identity("_".join(site), "_".join(sensor))
-
-
-def check_column(path: Path, name: str, labels: np.ndarray, times: np.ndarray) -> None:
-    """A file may hold a sensor and its successor, but not two at once."""
-    in_order = labels[np.argsort(times, kind="stable")]
-    in_order = in_order[in_order != ""]
-    distinct = list(dict.fromkeys(in_order))
-    if np.count_nonzero(in_order[1:] != in_order[:-1]) >= max(len(distinct), 1):
-        raise FileError(
-            f"{path} mixes the rows of {name} {listing(distinct)}. Save each in a file of its own."
-        )
-    if distinct:
-        warn(f"{path} holds {name} {listing(distinct)}, one after the other. They form one series.")
+    return Identity(*map("_".join, parts))

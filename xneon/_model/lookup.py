@@ -127,7 +127,8 @@ def convert(array: xr.DataArray, units: str, user: str, difference: bool = False
     if scale == 1 and (difference or not offset):
         return array
     data = _units.rescale(array.data.astype(np.float64), scale, 0.0 if difference else offset)
-    return array.copy(deep=False, data=data).assign_attrs(units=units)
+    kept = {k: v for k, v in array.attrs.items() if not str(k).startswith("valid_")}
+    return array.copy(deep=False, data=data).drop_attrs(deep=False).assign_attrs(kept, units=units)
 
 
 def setting(ds: xr.Dataset, value: Any, units: str, name: str, **options: Any) -> Any:

@@ -13,6 +13,7 @@ import pydantic
 from .._errors import RecipeError, listing, suggest
 
 Model = TypeVar("Model", bound=pydantic.BaseModel)
+Format = Literal["netcdf", "csv"]
 
 
 class Table(pydantic.BaseModel):
@@ -35,11 +36,14 @@ class Input(Table):
     status: str | None = None
     merge_sensors: bool = False
     stamps: Literal["instant", "start", "middle", "end"] | None = None
+    sensor: str | list[str] | None = None
+    columns: list[str] | None = None
 
 
 class Output(Table):
     period: Literal["day", "month", "year", "flight"] = "month"
     stream: str | None = None
+    format: Format | list[Format] = "netcdf"
     layout: Literal["cf", "raf"] = "cf"
     variables: list[str] | None = None
     attributes: dict[str, str | float] = {}

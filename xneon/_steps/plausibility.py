@@ -19,7 +19,7 @@ from .._model import flags, kinds, lookup
 from .._model.grid import ensure_regular
 from .._parameters import describe, one_or_more
 from .._science import plausibility as science
-from .._science.jit import NOT_EVALUATED, floats, integers, rounding
+from .._science.jit import FAIL, NOT_EVALUATED, PASS, floats, integers, rounding
 from .._science.spike import spike_test
 from .._thresholds import Thresholds, check_order, lengths, schedule
 from .declaration import Arguments, declare
@@ -193,7 +193,11 @@ def _limits(ds: xr.Dataset, given: Thresholds, units: str, interval: int) -> Lim
         length = lookup.setting(
             ds, lengths(given.persistence_time, "persistence_time"), "1", "persistence_time"
         )
-        limits["persistence"] = [value("persistence_change"), length]
+        ends = given.persistence_within or (-np.inf, np.inf)
+        within = (
+            lookup.setting(ds, x, units, "persistence_within", bare=given.units) for x in ends
+        )
+        limits["persistence"] = [value("persistence_change"), length, *within]
     if _tests_spikes(given):
         window = lookup.setting(ds, _spike_samples(given, interval), "1", "spike_window")
         others = (plain(f"spike_{name}") for name in ("mad", "missing", "group", "stride"))
@@ -233,11 +237,15 @@ def _test(
             return science.range_test(values, low, high, slack)
         case "step", [step]:
             return science.step_test(values, step, slack, turn)
-        case "persistence", [change, length]:
+        case "persistence", [change, length, low, high]:
             # A flat arc is unbroken in at least one of two ways to cut the circle.
             cuts = [values % turn, (values - turn / 2) % turn + turn] if turn else [values]
             rest = (integers(axis.times), axis.interval, change, int(length), slack)
-            return functools.reduce(np.maximum, (science.persistence_test(x, *rest) for x in cuts))
+            stuck = functools.reduce(np.maximum, (science.persistence_test(x, *rest) for x in cuts))
+            if np.isfinite([low, high]).any():
+                floor, ceiling = low + slack * abs(low), high - slack * abs(high)
+                stuck[(stuck == FAIL) & ((values <= floor) | (values >= ceiling))] = PASS
+            return stuck
         case "spike", [window, mads, missing, group, stride, method]:
             starts = None
             if method == "B":

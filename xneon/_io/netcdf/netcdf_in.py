@@ -1,14 +1,13 @@
 """NetCDF as xneon, RAF, ARM and others write it.
 
 A day of data is so little that xarray's opening and decoding would cost more than reading it,
-so this goes to netCDF4 directly. Only lazy values come through xarray.
+so this goes to netCDF4 directly.
 """
 
 from __future__ import annotations
 
 import re
 import struct
-import threading
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -20,14 +19,14 @@ import xarray as xr
 from ..._errors import FileError, XneonError, listing
 from ..._model import aircraft, edge, intervals
 from ..._version import NETCDF_FORMAT
-from .. import dates
+from .. import dates, sensors
 from ..options import Options
+from . import access
 from .classic import refuse_truncated
+from .values import decoded
 
 FORMAT_ATTRIBUTE = "xneon_format_version"
-LOCK = threading.RLock()  # netCDF4 is not thread-safe, and xarray does not guard every call
 SIGNATURES = (b"CDF", b"\x89HDF")
-_LAZY_CHUNK = 2**21
 _OLD_TIME = {"base_time", "time_offset"}
 
 Variables = dict[Any, xr.Variable]
@@ -43,25 +42,30 @@ def read_netcdf(
     are left as empty shells."""
     try:
         refuse_truncated(path)
-        lazy = _lazy_values(path) if options.lazy else {}  # HDF5 can crash on a file open twice
-        with LOCK, netCDF4.Dataset(path) as file:
-            file.set_auto_maskandscale(False)
-            file.set_auto_chartostring(False)
+        with access.opened(path) as file:
             header = select(_header(file, path))
             variables: Variables = {}
             for name, shell in header.variables.items():
                 stored = shell.encoding["name"]
                 needed = (
-                    name in shell.dims or is_structure(name, shell) or name in options.time_columns
+                    name in shell.dims
+                    or is_structure(name, shell)
+                    or name in (*options.time_columns, *options.sensor_columns)
                 )
                 if not needed and only is not None and name not in only:
                     variables[name] = shell
                 else:
-                    values = lazy[stored] if stored in lazy and not needed else file[stored][...]
-                    variables[name] = _decoded(shell, values)
+                    lazy = options.lazy and not needed and shell.dtype.kind in "iuf"
+                    values = access.lazily(path, file[stored]) if lazy else file[stored][...]
+                    variables[name] = decoded(shell, values, header.attrs.get("xneon_version"))
     except XneonError:
         raise
     except (OSError, RuntimeError, struct.error, ValueError, KeyError, AttributeError) as error:
+        if access.is_being_written(path):
+            raise FileError(
+                f"{path} is still open for writing, so it cannot be read yet. Wait until its "
+                "writer closes it, or have that write to another name and rename it when done."
+            ) from error
         cause = getattr(error, "strerror", None) or error
         raise FileError(
             f"{path} is truncated or damaged NetCDF ({cause}). Copy it again."
@@ -72,7 +76,8 @@ def read_netcdf(
         for name in list(variables)
         if name in header.coords or name in times
     }
-    return edge.enter(xr.Dataset(variables, coords, header.attrs))
+    ds = xr.Dataset(variables, coords, header.attrs)
+    return edge.enter(sensors.from_ragged(ds, path) if sensors.is_ragged(ds) else ds)
 
 
 def is_structure(name: Any, variable: xr.Variable) -> bool:
@@ -81,6 +86,7 @@ def is_structure(name: Any, variable: xr.Variable) -> bool:
     timing = str(name).lower() in ("time", "time_offset") or "since" in units
     return (
         timing
+        or not variable.attrs.keys().isdisjoint(sensors.MARKS)
         or variable.size <= 1
         or str(name).endswith(("_bounds", "_bnds"))
         or "bounds_of" in variable.encoding
@@ -117,54 +123,6 @@ def _header(file: netCDF4.Dataset, path: Path) -> xr.Dataset:
         if name in pointed or name in shells[name].dims
     }
     return xr.Dataset(shells, xr.Coordinates(coords, indexes={}), attrs)
-
-
-def _lazy_values(path: Path) -> dict[Any, Any]:
-    """Chunks of a bounded size, which reopen the file when they are computed."""
-    with LOCK, xr.open_dataset(path, engine="netcdf4", decode_cf=False, cache=False) as raw:
-        chunks = {name: _LAZY_CHUNK for name, size in raw.sizes.items() if size > _LAZY_CHUNK}
-        status = path.stat()
-        raw = raw.drop_vars(
-            [name for name, v in raw.variables.items() if v.dtype.kind not in "iuf"]
-        )
-        chunked = raw.chunk(chunks, token=f"{path.resolve()}{status.st_ctime_ns}{status.st_size}")
-    return {name: v.data for name, v in chunked.variables.items() if v.dtype.kind in "iuf"}
-
-
-def _decoded(shell: xr.Variable, values: Any) -> xr.Variable:
-    attrs = dict(shell.attrs)
-    if shell.dtype.kind in "SU":
-        attrs.pop("_Encoding", None)
-        attrs.pop("_FillValue", None)
-        values = np.asarray(values)
-        text = netCDF4.chartostring(values) if values.ndim > shell.ndim else values.astype(str)
-        return xr.Variable(shell.dims, text, attrs)
-    if not values.dtype.isnative:
-        values = values.astype(values.dtype.newbyteorder("="))
-    packed = {  # by way of text, as 0.01 in float32 stands for 0.01 and not for 0.00999999978
-        key: aircraft.numbers_in(str(attrs.pop(key)))[0]
-        for key in ("scale_factor", "add_offset")
-        if key in attrs
-    }
-    if "_FillValue" not in attrs and (values.dtype.kind == "f" or packed):
-        # This marks what was never written.
-        attrs["_FillValue"] = netCDF4.default_fillvals[values.dtype.str[1:]]
-    marks = [attrs.pop(key) for key in aircraft.MISSING_MARKS if key in attrs]
-    missing = aircraft.is_marked(values, marks)
-    if isinstance(missing, np.ndarray) and values.dtype.kind == "f" and not missing.any():
-        missing = None  # which spares a copy
-    if str(attrs.pop("_Unsigned", "")).lower() == "true" and values.dtype.kind == "i":
-        values = values.astype(f"u{values.dtype.itemsize}")
-    if attrs.pop("dtype", None) == "bool":
-        values = values.astype(bool)
-    if packed:
-        scale, offset = packed.get("scale_factor", 1), packed.get("add_offset", 0)
-        values = values.astype(np.float64) * scale + offset
-    if missing is not None and "since" in str(attrs.get("units")) and values.dtype.kind == "i":
-        values = np.where(missing, dates.NOT_A_TIME, values.astype(np.int64))  # floats would round
-    elif missing is not None:
-        values = np.where(missing, np.nan, values)
-    return xr.Variable(shell.dims, values, attrs)
 
 
 def _decode_times(variables: Variables, path: Path, options: Options) -> list[Any]:

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ... import _clock, _units
+from ... import _clock
 from ..._errors import XneonError, check_choice
 from ..._model import aircraft, ancillary, flags, intervals, lookup, origin, timeline
 from ..._version import NETCDF_FORMAT, __version__
 from .. import paths
 from ..l0 import ORIGINAL_UNITS
-from . import raf_out, store
+from . import raf_out, store, udunits
 from .netcdf_in import FORMAT_ATTRIBUTE
+from .values import VALID
 
 _TICKS = {"seconds": _clock.SECOND, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
 _SMALLEST_COMPRESSED = 4096  # values; below this, HDF5's chunk index outweighs the gain
@@ -139,6 +140,8 @@ def _cf_variable(ds: xr.Dataset, name: Hashable, is_bounds: bool) -> xr.Variable
         attrs = _with_cf_units(attrs, lookup.has_units(variable))
     if not is_bounds and "standard_name" not in attrs:
         attrs.setdefault("long_name", str(name))
+    if variable.encoding.keys() & {"scale_factor", "add_offset"}:  # xarray leaves them packed
+        attrs = {k: v for k, v in attrs.items() if k not in VALID}
     attrs.pop("ancillary_variables", None)
     if links := [each for each in ancillary.linked(variable) if each in ds.variables]:
         attrs["ancillary_variables"] = " ".join(links)
@@ -158,7 +161,10 @@ def _cf_variable(ds: xr.Dataset, name: Hashable, is_bounds: bool) -> xr.Variable
         "valid_max",
     }:
         if data.dtype.kind in "iuf":
-            attrs[key] = np.array(aircraft.numbers_in(attrs[key])).astype(data.dtype).squeeze()[()]
+            given = np.array(aircraft.numbers_in(attrs[key]))
+            attrs[key] = given.astype(data.dtype).squeeze()[()]
+            if key in VALID and (attrs[key] != given).any():  # it masked nothing, and must not now
+                del attrs[key]
     if name in ds.indexes or is_bounds:
         encoding["_FillValue"] = None
     if name in ds.indexes and variable.dtype.kind in "OUT":
@@ -170,8 +176,8 @@ def _cf_variable(ds: xr.Dataset, name: Hashable, is_bounds: bool) -> xr.Variable
 def _with_cf_units(attrs: dict[Any, Any], has_units: bool) -> dict[Any, Any]:
     """Units as UDUNITS spells them, and what CF wants beside some. Others keep another name."""
     stated = str(attrs.pop("units", "")).strip()
-    if has_units and (_units.parses(stated) or "since" in stated):
-        attrs["units"] = _units.canonical(stated)
+    if has_units and (spelt := udunits.spelling(stated)):
+        attrs["units"] = spelt
     elif has_units:
         attrs.setdefault(ORIGINAL_UNITS, stated)
     attrs = _IMPLIED.get(attrs.get("units"), {}) | attrs

@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 from ..._errors import FileError
-from .netcdf_in import LOCK
+from .access import locked
 
 SLAB_BYTES = 2**29  # of lazy values that are computed at once
 
@@ -35,21 +35,21 @@ class _Writer:
 
 def write(ds: xr.Dataset, path: Path, kind: Any) -> None:
     writer = _Writer()
-    with LOCK:
+    with locked():
         file = netCDF4.Dataset(path, "w", format=kind)
     try:
-        with LOCK:
-            ds.dump_to_store(xr.backends.NetCDF4DataStore(file), writer=writer)
+        with locked():
+            ds.dump_to_store(xr.backends.NetCDF4DataStore(file, lock=False), writer=writer)
         count = math.ceil(sum(source.nbytes for source, _ in writer.lazy) / SLAB_BYTES)
         for number in range(count):
             cuts = [_slab(source.shape, number, count) for source, _ in writer.lazy]
             slabs = _computed([x[cut] for (x, _), cut in zip(writer.lazy, cuts, strict=True)])
-            with LOCK:
+            with locked():
                 for (_, target), cut, slab in zip(writer.lazy, cuts, slabs, strict=True):
                     if np.size(slab):
                         target[cut] = slab
     finally:
-        with LOCK:
+        with locked():
             file.close()
 
 

@@ -142,12 +142,12 @@ def write_csv(frame: pd.DataFrame, path: Path, inputs: Iterable[paths.PathLike] 
     buffer = io.StringIO()
     rows = [frame.columns, *frame.itertuples(index=False)]
     csv.writer(buffer, lineterminator="\n").writerows(
-        [_as_text(cell) for cell in row] for row in rows
+        [as_text(cell) for cell in row] for row in rows
     )
     return paths.write_text(path, buffer.getvalue(), inputs)
 
 
-def _as_text(cell: Any) -> Any:
+def as_text(cell: Any) -> Any:
     """A spreadsheet would run text that begins like a formula."""
     if isinstance(cell, str):
         return (

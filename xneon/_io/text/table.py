@@ -87,7 +87,7 @@ class Table:
 
     def _cleaned(self, name: str) -> Any:
         """Lower case, without spaces, and null where the value is missing."""
-        cells = pc.utf8_lower(self.text(name))
+        cells = pc.utf8_lower(self._without_units(name))
         stars = pc.match_substring_regex(cells, _ERROR_MARK)
         if pc.any(stars).as_py():
             self.starred[name] = stars.to_numpy()
@@ -97,6 +97,20 @@ class Table:
         for old, new in {"−": "-", **_TRUTHS}.items():
             cells = pc.replace_substring(cells, old, new)
         return cells
+
+    def _without_units(self, name: str) -> Any:
+        """For cells such as "55.25%" and "21.5 °C"."""
+        cells = self.text(name)
+        tops = (re.fullmatch(r"[-+−]?[\d.,]*\d ?([^\d\s.,].*)", x) for x in cells[:20].to_pylist())
+        if not (units := next((x[1] for x in tops if x and _units.is_known(x[1])), None)):
+            return cells
+        if _units.canonical(self.units.get(name) or units) != _units.canonical(units):
+            raise FileError(
+                f"{self.path} gives {name!r} both in {self.units[name]!r} and in {units!r}. "
+                "Keep one."
+            )
+        self.units[name] = units
+        return pc.replace_substring_regex(cells, rf" ?{re.escape(units)}$", "")
 
     def _decimal_mark(self, texts: dict[str, Any]) -> str:
         @functools.cache
@@ -127,22 +141,28 @@ def read(
     path: PathLike,
     locate: layout.Locator,
     *,
-    text: str | None = None,
+    text: str | bytes | None = None,
     missing: Sequence[str] = (),
     decimal: str | None = None,
     as_text: Collection[str] | None = None,
+    header: Sequence[str] | None = None,
 ) -> Table | None:
-    """The table, or None if `locate` finds no header.
+    """The table, or None if `locate` finds no header. `text` is that of the file, in UTF-8.
 
     Columns stay text, unless `as_text` is given: then only those do that are named in it, or
-    look like no numbers.
+    look like no numbers. A `header` takes the place of the file's.
     """
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
-    content = documents.as_utf8(read_bytes(path), path) if text is None else text.encode()
-    if (found := layout.find(content, path, locate)) is None:
+    content = documents.as_utf8(read_bytes(path), path) if text is None else text
+    content = content.encode() if isinstance(content, str) else content
+    if (found := layout.find(content, path, locate, header)) is None or len(found.header) == 1:
+        content, found = _spaced(content, path, locate, header) or (content, found)
+    if found is None:
+        if header and (width := layout.headless_width(content)):
+            raise FileError(f"{path} has {width} columns, but columns= names {len(header)}.")
         return None
-    names, units = _names(path, found)
+    names, units = _names(path, found, bool(header))
     start = sum(map(len, itertools.islice(io.BytesIO(content), found.first_line)))
     sure = {} if as_text is None or decimal == "," else _plain_types(found, names, as_text)
     for types in [sure, {}] if sure else [{}]:
@@ -154,6 +174,11 @@ def read(
     return Table(path, by_name, units, found, missing, decimal)
 
 
+def unescaped(cell: str) -> str:
+    """Without the mark that keeps a spreadsheet from taking it for a formula."""
+    return re.sub(r"^'(?=\s*[-=+@])", "", cell)
+
+
 def read_named(path: PathLike, required: Sequence[str], **options: Any) -> Table:
     if (found := read(path, layout.by_names(required), **options)) is None:
         raise FileError(
@@ -162,15 +187,33 @@ def read_named(path: PathLike, required: Sequence[str], **options: Any) -> Table
     return found
 
 
-def _names(path: PathLike, found: Layout) -> tuple[list[str], dict[str, str]]:
+def _spaced(
+    content: bytes, path: PathLike, locate: layout.Locator, header: Sequence[str] | None
+) -> tuple[bytes, Layout] | None:
+    """The table with tabs for its spaces, if its rows then fit its header."""
+    for join_times in (False, True):
+        found = layout.find(layout.tabbed(content[: 2**18], join_times), path, locate, header)
+        if (
+            found
+            and found.separator == "\t"
+            and found.sample[:1]
+            and len(found.sample[0]) == len(found.header)
+        ):
+            return layout.tabbed(content, join_times), found
+    return None
+
+
+def _names(path: PathLike, found: Layout, given: bool) -> tuple[list[str], dict[str, str]]:
     """The columns' names, empty for one that is neither named nor used, and their units."""
-    header = [found.header[0].lstrip("# "), *found.header[1:]]
+    header = [found.header[0].lstrip("# "), *map(unescaped, found.header[1:])]
     pairs = [(cell, "") if found.attrs else layout.split_units(cell) for cell in header]
-    short = [name for name, _ in pairs]
-    names, units = [], {}
+    short, trusted = [name for name, _ in pairs], given or header[0] == "time (UTC)"
+    names, units = list[str](), {}
     for i, (cell, (name, unit)) in enumerate(zip(header, pairs, strict=True)):
+        if layout.HOBO.search(cell):  # which tells its channels apart by their serial numbers
+            name += f"_{number}" if (number := short[: i + 1].count(name)) > 1 else ""
         # Brackets also hold what is no unit: "Persistence (change)", "T(1)", "T(2)".
-        if short.count(name) > 1 or (unit and not layout.could_be_units(unit)):
+        elif short.count(name) > 1 or (unit and not (trusted or layout.could_be_units(unit))):
             name, unit = cell, unit if short.count(name) > 1 and not unit.isdigit() else ""
         if not name and any(i < len(row) and row[i] for row in found.sample):
             name = f"column_{i + 1}"
@@ -188,14 +231,14 @@ def _plain_types(found: Layout, names: list[str], as_text: Collection[str]) -> d
     """The columns whose first rows are plain numbers or ISO times, which pyarrow can convert."""
     if found.separator != "," and any("," in cell for row in found.sample for cell in row):
         return {}
-    types = {}
+    types, parts = {}, layout.part_roles(names).values()
     for i, name in enumerate(map(key, names)):
         cells = [cell for row in found.sample[:50] for cell in row[i : i + 1]]
         if not cells or name in as_text:
             continue
         if all(re.fullmatch(_ISO, cell) for cell in cells) and layout.TIME_NAME.fullmatch(name):
             types[i] = pa.timestamp("ns")
-        elif layout.TIME_NAME.fullmatch(name) or layout.is_date(cells[0]):
+        elif layout.TIME_NAME.fullmatch(name) or layout.is_date(cells[0]) or i in parts:
             continue
         elif all(re.match(_PLAIN, cell) or cell.lower() in MISSING for cell in cells):
             types[i] = pa.float64()
