@@ -35,6 +35,7 @@ nav:
       - conformity.md
   - Reference:
       - recipes.md
+      - drafts.md
       - variables.md
       - formats.md
       - commands.md

@@ -57,6 +57,9 @@ def main(folder):
     measure.show("a year on one worker / load_dataset", one, read, 4)
     measure.show("a rerun with nothing to do / the first run", rerun, one, 0.2)
 
+    looked, _ = best(lambda: [["-m", "xneon", "inspect", *year]])
+    measure.show("inspect of a year / load_dataset", looked, read, 1.5)
+
     two, _ = best(lambda: [job(year, workers=2)])
     apart, _ = best(lambda: [job(year[:181]), job(year[181:], "other")])
     measure.show(

@@ -21,7 +21,11 @@ BLOCK = re.compile(r"(?ms)(?:`([\w.]+)`:\n\n)?^```(\w+)\n(.*?)^```")
 def run_commands(script):
     for line in script.splitlines():
         if line.startswith("xneon "):
-            assert cli(*shlex.split(line.partition(">")[0])[1:]).returncode == 0, line
+            command, _, file = line.partition(" > ")
+            result = cli(*shlex.split(command, comments=True)[1:])
+            assert result.returncode == 0, line
+            if file:
+                Path(file.split()[0]).write_text(result.stdout, "utf-8")
 
 
 @pytest.mark.parametrize("page", sorted(name for name in PAGES if BLOCK.search(PAGES[name])))
@@ -34,7 +38,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         elif language == "toml":
             assert _recipe.load(tomllib.loads(code)).document.steps
             Path(file or "unnamed.toml").write_text(code, "utf-8")
-        else:
+        elif language != "text":  # which needs the reader's own files
             assert language == "sh"
             run_commands(code)
     pyplot.close("all")

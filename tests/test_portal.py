@@ -149,9 +149,9 @@ def two_positions(outputs, tmp_path):
     ours, frames = outputs["traats"]["30min"], []
     for position, part in (("000.060", ours), ("000.010", ours.isel(time=slice(3)))):
         options = {"site": "HARV", "position": position, "package": "basic"}
-        table = part.neon.to_portal(tmp_path / "monthly", **options)[0]
+        tables = part.neon.to_portal(tmp_path / "monthly", **options)[::2]
         place = {"siteID": "HARV", "horizontalPosition": "000", "verticalPosition": position[4:]}
-        frames.append(pd.read_csv(table, parse_dates=[0, 1]).assign(**place))
+        frames += [pd.read_csv(table, parse_dates=[0, 1]).assign(**place) for table in tables]
     return pd.concat(frames)
 
 

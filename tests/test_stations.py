@@ -188,6 +188,7 @@ def test_a_row_of_units_with_a_repeat(read, units, time):
         ),
         ("2020-01-01 00:00;1.5\n2020-01-01 00:10;2.5\n", {"columns": ["time", "T"]}),
         ("2020-01-01 00:00 1.5\n2020-01-01 00:10 2.5\n", {"columns": ["time", "T"]}),
+        ("Date Time, GMT+00:00;T, °C (LGR S/N: 1)\n2020/01/01 00:00;1,5\n2020/01/01 00:10;2,5", {}),
         (PLAIN.replace("T (", "X ("), {"columns": ["time", "T"]}),
         (gzip.compress(PLAIN.encode()), {}),
         (bz2.compress(PLAIN.encode("utf-16")), {}),
@@ -218,7 +219,7 @@ def test_a_row_of_units_with_a_repeat(read, units, time):
             {},
         ),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_other_layouts_and_containers(read, content, options, tmp_path):
     ds = read(content, "a.dat", **options)
@@ -231,8 +232,8 @@ def test_other_layouts_and_containers(read, content, options, tmp_path):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        ("A 2020 1 0 1.5\n", {}, r"5 columns and no header.*columns="),
-        ("2020-01-01 00:00,1,2\n", {}, r"3 columns and no header.*columns="),
+        ("A 2020 1 0 1.5\n", {}, r"5 columns, and no header.*columns="),
+        ("2020-01-01 00:00,1,2\n", {}, r"3 columns, and no header.*columns="),
         ("2020-01-01 00:00,1,2\n", {"columns": ["time", "x"]}, "3 columns, but columns= names 2"),
         (b'"TOB1","A"\r\n\x00\x01', {}, r"binary table \(TOB1\).*CardConvert"),
         (b'"TOB3","A"\r\n\x00\x01', {}, r"binary table \(TOB3\).*CardConvert"),

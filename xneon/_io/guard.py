@@ -31,7 +31,9 @@ def refuse_source(ds: xr.Dataset, path: paths.PathLike) -> None:
         # like one that is known, or if raw samples would give way to windows.
         others = (_opened(Path(x)) for x in sorted(known)[:1])
         alike = any(x is not None and _is_ours(x) and _steps(x) == _steps(old) for x in others)
-        if not (alike if known else not _steps(old) and level1.variables(ds)):
+        if not (
+            alike if known else level1.variables(ds) and not (_steps(old) or level1.variables(old))
+        ):
             return
     if name := next((x for x in ancillary.measured(old) if _went_into(old, x, ds)), None):
         raise FileError(

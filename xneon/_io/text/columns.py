@@ -77,8 +77,9 @@ def _table(path: Path, options: Options, content: bytes) -> table.Table:
         return found
     if width := layout.headless_width(content):
         raise FileError(
-            f"{path} has {width} columns and no header. Name them with columns=[...], such as "
-            "'year', 'month', 'day', 'hour' or 'time' for the times, and 'T (degC)' for a variable."
+            f"{path} has {width} columns, and no header of as many names. Name them with "
+            "columns=[...], such as 'year', 'month', 'day', 'hour' or 'time' for the times, "
+            "and 'T (degC)' for a variable."
         )
     raise NoDataError(
         f"{path} is neither NetCDF, Parquet, nor a table with a header and a column of times"

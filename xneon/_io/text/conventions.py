@@ -117,7 +117,7 @@ def _ameriflux(said: Conventions) -> None:
     known = {name: units for units, names in _AMERIFLUX.items() for name in names.split()}
     for name, attrs in said.described.items():
         said.marks[name].append(-9999)
-        base = re.sub(r"(_(PI|F|MDS|ERA|A|\d+))*$", "", name)
+        base = re.sub(r"(_(PI|F|MDS|ERA|A|\d+))*$", "", name.upper())
         if base in known and "units" not in attrs:
             attrs |= {"units": known[base]} | frames.kind_by_name(base, known[base])
             attrs["cell_methods"] = "time: sum" if known[base] == "mm" else "time: mean"

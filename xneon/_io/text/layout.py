@@ -119,13 +119,14 @@ def find(
             next(iter(ways), ()),
         )
         layouts.append(layout)
-    return max(layouts, key=_width, default=None)
+    return max(layouts, key=_merit, default=None)
 
 
-def _width(layout: Layout) -> int:
-    """A separator that is only in the header's names splits no row of data."""
-    named = sum(map(bool, layout.header))
-    return min(named, max(map(len, layout.sample[:20]), default=named))
+def _merit(layout: Layout) -> tuple[bool, int]:
+    """A separator that is only in the header's names, or a decimal comma, parts no date."""
+    named, tops = sum(map(bool, layout.header)), layout.sample[:20]
+    has_date = any(is_date(cell) for row in tops[:3] for cell in row[:50])
+    return has_date, min(named, max(map(len, tops), default=named))
 
 
 def _under(cells: Rows, count: int) -> tuple[int, int] | None:
@@ -155,6 +156,7 @@ def headless_width(content: bytes) -> int:
 
 def tabbed(content: bytes, join_times: bool = False) -> bytes:
     """A table that spaces separate, with tabs in their place. A date may keep its time of day."""
+    content = content.replace("\u00a0".encode(), b" ")
     content = re.sub(rb"(?m)^[ \t]+|[ \t]+(?=\r?$)|(?<=^#) +", b"", content)
     if b'"' in content or b"(" in content or b"[" in content:  # whose words and units stay whole
         parts = rb'"[^"\n]*"| ?\([^)\n]*\)| ?\[[^]\n]*\]|([ \t]+)'

@@ -39,6 +39,7 @@ def columns(found: table.Table) -> list[str]:
     cells = {name: [x.strip() for x in head] for name, head in heads.items() if head}
     named = [name for name in cells if layout.TIME_NAME.fullmatch(key(name))]
     dated = [name for name in cells if any(map(layout.is_date, cells[name]))]
+    dated.sort(key=lambda name: key(name).endswith("end"))
     parts = parts_among(list(found.columns))
     first = next(iter([x for x in dated if x in named] or (dated if not parts else [])), None)
     if first is None and parts:
@@ -158,6 +159,8 @@ def _with_header_hints(
     if options.timezone is None:
         if offset := re.search(r"(?i)(?:UTC|GMT) ?([-+]\d\d?(?::?\d\d)?)", label):
             options = replace(options, timezone=offset[1])
+        elif zone := re.search(r"(?i)(UTC|GMT)\W+\d\d?\b", label):  # whose sign is lost
+            raise zone_doubt(found.path, zone[0])
         elif re.search(r"(?i)(?<![a-z])(UTC|GMT)(?![a-z])", label) and not _LOCAL_ZONE.search(
             label
         ):
