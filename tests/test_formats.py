@@ -38,7 +38,9 @@ def test_a_chain_saved_in_format_1_goes_on(stored):
 
 
 def test_a_recipe_of_format_1(stored):
-    l1 = xneon.open_l0(stored / "l0.csv").neon.process(stored / "recipe.toml")["3s"]
+    l1 = xneon.open_l0(stored / "l0.csv", missing_values=-9999).neon.process(
+        stored / "recipe.toml"
+    )["3s"]
     expected = xneon.open_l0(stored / "l1/probe_2020-01_3s.nc")
     assert_same(l1[list(expected)], expected)
 

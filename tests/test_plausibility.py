@@ -157,6 +157,7 @@ def test_all_18_flags_equal_neons(data):
 
 
 @pytest.mark.parametrize("chunks", [None, {"time": 20_000}])
+@pytest.mark.filterwarnings("ignore:.*has values of -999")  # which the range test must find
 def test_the_damaged_days_get_their_expected_flags(data, chunks):
     ds = neon_flags(
         xneon.open_l0(data / "neon/hmp155_ARIK_damaged.nc", chunks=chunks), data

@@ -124,10 +124,11 @@ def _tables(path: Path, head: bytes, options: Options) -> list[combine.File]:
     from .text import columns, documents, icartt, workbook
 
     if not packed.is_workbook(path):
-        content = documents.as_utf8(paths.read_bytes(path), path)
-        if icartt.FIRST_LINE.match(content[:200].decode(errors="replace")):
-            return [(path, icartt.read(path, content.decode().replace("\r\n", "\n")))]
-        return [(path, columns.read_text(path, options, content))]
+        if icartt.FIRST_LINE.match(
+            re.sub(rb"[^ -~\t\n]", b"", head.replace(b"\r", b"\n")).decode()
+        ):
+            return [(path, icartt.read(path, documents.decode(paths.read_bytes(path), path)))]
+        return [(path, columns.read_text(path, options))]
     found, sheets = [], workbook.sheets(path)
     for name, text in sheets.items():
         label = Path(f"{path} [{name}]") if len(sheets) > 1 else path

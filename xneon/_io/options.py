@@ -35,6 +35,7 @@ class Options:
     sensor: str | Sequence[str] | None = None
     columns: Sequence[str] | None = None
     lazy: bool = False
+    growing: bool = False  # whether loggers may be writing to the files
 
     def __post_init__(self) -> None:
         if not isinstance(self.units, Mapping) or not all(

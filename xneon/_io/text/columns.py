@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,18 +12,20 @@ import numpy as np
 import pyarrow.compute as pc
 import xarray as xr
 
-from ..._errors import FileError, NoDataError, XneonError, listing
+from ..._errors import FileError, NoDataError, XneonError, listing, warn
 from ..._model import ancillary, flags, identity, intervals
 from ..._names import key
-from .. import dates, frames
+from .. import dates, frames, paths
 from ..options import Options
-from . import conventions, layout, table, times
+from . import conventions, documents, layout, table, times
 
 STATUS = "sensor_error"
+_PATIENCE = 86_400  # seconds without a change, after which a file counts as complete
 
 
-def read_text(path: Path, options: Options, content: bytes) -> xr.Dataset:
-    found = _table(path, options, content)
+def read_text(path: Path, options: Options, content: bytes | None = None) -> xr.Dataset:
+    """`content` stands for that of the file."""
+    found, waits = _table(path, options, content)
     said = conventions.of(found)
     found.missing = [*found.missing, *said.words]
     wanted, reading = options.time_columns, _with_zone(path, options.dates, said.zone)
@@ -58,10 +62,32 @@ def read_text(path: Path, options: Options, content: bytes) -> xr.Dataset:
     ds = ds if bounds is None else intervals.attached(ds, "time", bounds)
     if stamps[0] > stamps[-1] and (np.diff(stamps) < 0).all():  # newest first
         ds = ds.isel(time=slice(None, None, -1))
-    return frames.noted(ds, format=said.format, zone=zone)
+    return frames.noted(ds, format=said.format, zone=zone, waits="a row" * waits)
 
 
-def _table(path: Path, options: Options, content: bytes) -> table.Table:
+def _whole_rows(path: Path, options: Options) -> tuple[bytes, bool]:
+    """The text, and whether a last row was left out, as its logger has not finished it."""
+    content = documents.as_utf8(paths.read_bytes(path), path)
+    end = content.rfind(b"\n") + 1
+    if not (end and content[end:].strip()):
+        return content, False
+    *before, last = (re.search(rb"[.,]\d+\s*$", x) for x in content[-4096:].split(b"\n")[-9:])
+    shortest = min(
+        (len(x[0].strip()) if x and x[0][:1] == b"." else 0 for x in before[1:]), default=0
+    )
+    is_cut = len(before) > 3 and len(last[0] if last and last[0][:1] == b"." else b"") < shortest
+    is_cut |= content.startswith(b'"TOA5"') and b"\r\n" in content[:4096]
+    if not (is_cut or (options.growing and time.time() - path.stat().st_mtime < _PATIENCE)):
+        return content, False
+    warn(
+        f"{path}: the last row has no line end, so it may be half written, and waits for the rest. "
+        "If the file is complete, end it with a new line."
+    )
+    return content[:end], True
+
+
+def _table(path: Path, options: Options, content: bytes | None) -> tuple[table.Table, bool]:
+    content, waits = _whole_rows(path, options) if content is None else (content, False)
     wanted, names = options.time_columns, options.columns
     text_columns = {*identity.KEYS, *map(key, [*wanted, *options.sensor_columns])}
     found = table.read(
@@ -74,7 +100,7 @@ def _table(path: Path, options: Options, content: bytes) -> table.Table:
         header=names,
     )
     if found is not None:
-        return found
+        return found, waits
     if width := layout.headless_width(content):
         raise FileError(
             f"{path} has {width} columns, and no header of as many names. Name them with "
