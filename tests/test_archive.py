@@ -1,8 +1,8 @@
 import json
-import os
 import shutil
 
 import dask
+import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
@@ -160,12 +160,10 @@ def test_only_what_changed_is_redone(archive, tmp_path):
     assert archive() == [1, 3]
     assert archive() == []
     assert archive(force=True) == [1, 2, 3]
-    os.utime(tmp_path / "l0/part4.nc", (0, 0))
-    assert archive() == [2]
-    os.utime(tmp_path / "l0/part6.nc", (0, 0))  # 1 to 10 March, and so February's neighbour
-    assert archive() == [2, 3]
-    (tmp_path / "l0/part1.nc").unlink()
-    assert archive() == [1]
+    for part, redone in ((4, [2]), (6, [2, 3])):  # from 1 March, and so February's neighbour
+        with netCDF4.Dataset(tmp_path / f"l0/part{part}.nc", "a") as file:
+            file["x"][0] = 0.5
+        assert archive() == redone
     next((tmp_path / "l1").glob("*03_6h.nc")).write_bytes(b"")
     assert archive() == [3]
     dated = [

@@ -48,7 +48,7 @@ def test_a_recipe_of_format_1(stored):
 def test_a_manifest_of_format_1(stored):
     summary = xneon.reprocess(stored / "recipe.toml", stored / "l0.csv", stored / "l1")
     (reason,) = summary.reasons.values()
-    assert reason.startswith("its inputs changed")  # not "it is new": the copy's time differs
+    assert reason.endswith("xneon's version changed")
     assert summary.written == [stored / "l1/probe_2020-01_3s.nc"]
 
 

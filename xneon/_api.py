@@ -164,12 +164,15 @@ def reprocess(
     force: bool = False,
     dry_run: bool = False,
     portal: bool = False,
+    prune: bool = False,
 ) -> Summary:
     """Turn an archive of L0 files into L1 files, one for each stream, period and output.
 
-    Periods whose outputs are current are skipped. A file or period that fails does not stop the
-    others: it is in the result's ``failed``, and there is one warning. The result is a `Summary`,
-    which also lists the files that were ``written``, ``skipped`` or ``planned``.
+    A run adds to the archive: each period is made from the inputs of earlier runs too. Those whose
+    outputs are current are skipped, and those that have lost an input are left. A file or period
+    that fails does not stop the others: it is in the result's ``failed``, and there is one warning.
+    The result is a `Summary`, which also lists the files that were ``written``, ``skipped``,
+    ``planned``, ``left`` or ``superseded``.
 
     Parameters
     ----------
@@ -184,9 +187,11 @@ def reprocess(
         Only the periods that overlap [start, end) are processed, each in full. A time without a
         zone is UTC.
     force, dry_run
-        Redo what is current; or only say what would be done.
+        Redo every period of the `inputs`, from them alone; or only say what would be done.
     portal
         Also write NEON's CSV tables.
+    prune
+        Remove the outputs that others have superseded, as after a change of the windows.
 
     Examples
     --------
@@ -198,12 +203,11 @@ def reprocess(
     >>> xneon.reprocess("buoy", l0, "l1")
     <Summary: 0 written, 2 skipped, 0 failed>
     """
-    from ._archive import reprocess
+    from ._archive import Wishes, reprocess
     from ._errors import warn
 
-    summary = reprocess(
-        recipe, inputs, output, client, workers, (start, end), force, dry_run, portal
-    )
+    wishes = Wishes(start, end, force, dry_run, portal, prune)
+    summary = reprocess(recipe, inputs, output, client, workers, wishes)
     for message in summary.warnings:
         warn(message)
     if summary.failed:

@@ -129,19 +129,26 @@ def lead(interval: int, align: str = "floor") -> int:
 
 def usual_interval(times: np.ndarray) -> int | None:
     """The interval at which a jittery clock was meant to tick; None for a single instant."""
-    steps = np.diff(times)
-    if (steps < 0).any():
-        steps = np.diff(np.sort(times))
-    steps = steps[steps > 0]
+    return next(iter(usual_intervals(times, 1)), None)
+
+
+def usual_intervals(times: np.ndarray, parts: int) -> list[int]:
+    """The same for each of so many equal shares of the steps, from the shortest to the longest."""
+    every = times.size // 10_000 | 1  # a sample of them is as good, and quicker
+    if (times[1:] > times[:-1]).all():
+        steps = times[1::every] - times[:-1:every]
+    else:
+        steps = np.diff(np.sort(times, kind="stable"))
+        steps = steps[steps > 0]
+        steps = steps[:: steps.size // 10_000 | 1]
     if steps.size == 0:
-        return None
-    steps = steps[:: steps.size // 10_000 | 1]  # a sample of them is as good, and quicker
-    middle = (steps.size - 1) // 2
-    usual = int(np.partition(steps, middle)[middle])
-    nearest = int(_ROUND_INTERVALS[np.abs(np.log(_ROUND_INTERVALS / usual)).argmin()])
-    if abs(nearest - usual) < 0.1 * nearest:
-        return nearest
-    return round(usual, 3 - len(str(usual)))
+        return []
+    usual = np.sort(steps)[((2 * np.arange(parts) + 1) * steps.size - 1) // (2 * parts)]
+    nearest = _ROUND_INTERVALS[np.abs(np.log(_ROUND_INTERVALS / usual[:, None])).argmin(axis=1)]
+    return [
+        near if abs(near - step) < 0.1 * near else round(step, 3 - len(str(step)))
+        for step, near in zip(usual.tolist(), nearest.tolist(), strict=True)
+    ]
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
 
 def digest_of(content: object) -> str:
     """A function counts with the constants and the helpers that it uses, but for libraries'."""
@@ -71,6 +74,12 @@ class _Reader:
             return self.plain(value.__wrapped__)
         if self._is_users(type(value).__module__) and hasattr(value, "__dict__"):
             return self.plain([type(value), vars(value)])
+        if isinstance(value, xr.DataArray):
+            coords = {name: coord.values for name, coord in value.coords.items()}
+            units = str(getattr(value.data, "units", ""))
+            return self.plain([value.dims, value.to_numpy(), coords, value.attrs, units])
+        if type(value) is np.ndarray and not value.dtype.hasobject:
+            return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
         from dask.base import tokenize
 
         return tokenize(value)

@@ -2,6 +2,7 @@
 
 GRID_SLOTS = 500_000_000
 SPARSE_GRID_SLOTS = 50_000_000  # where 99 slots in 100 would be empty
+TASK_BYTES = 1_500_000_000  # that one period of an archive may need
 WINDOW_SAMPLES = 1_000_001
 DOCUMENT_BYTES = 32 * 2**20
 DOCUMENT_DEPTH = 50

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from .._model.identity import Identity
 from .._recipe import Recipe
 from .._recipe.loading import fill
 from .index import ISLAND_GAP, Entry
+from .records import Input
 from .summary import Failure
 
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_./]?(0[1-9]|1[0-2])[-_./]?(0[1-9]|[12]\d|3[01])")
@@ -28,6 +29,7 @@ class Stream:
     name: str
     entries: list[Entry]
     unreadable: list[tuple[str, int, int]] = field(default_factory=list)  # with likely times
+    doubles: list[str] = field(default_factory=list)  # files that others of it repeat
 
     @property
     def values(self) -> dict[str, str]:
@@ -143,6 +145,23 @@ def _by_metadata(entries: Sequence[Entry], merge_sensors: bool) -> dict[str, lis
     return named
 
 
+def drop_doubles(stream: Stream, given: Collection[str]) -> None:
+    """Keep one of the copies and links of a file, and none that has gone but lives on."""
+    kept: dict[tuple, Entry] = {}
+    for entry in sorted(stream.entries, key=lambda x: (x.gone, x.path not in given)):
+        kept.setdefault((entry.digest or entry.path, *entry.units), entry)
+    starting = defaultdict(list)
+    for entry in kept.values():
+        starting[entry.first].append(entry)
+    paths = {
+        x.path
+        for x in kept.values()
+        if not (x.gone and any(Input.of(x).lives_on_in(y, x.path) for y in starting[x.first]))
+    }
+    stream.doubles = [x.path for x in stream.entries if x.path not in paths]
+    stream.entries = [x for x in stream.entries if x.path in paths]
+
+
 def without_strays(stream: Stream, span: tuple[int, int]) -> list[Failure]:
     """Forget the times that lie a year or more from the bulk, and name those within `span`."""
     islands: list[list[int]] = []
@@ -165,7 +184,7 @@ def without_strays(stream: Stream, span: tuple[int, int]) -> list[Failure]:
     failures, kept = [], []
     for entry in stream.entries if strays else ():
         far = [each for each in entry.spans if any(x[0] <= each[0] <= x[1] for x in strays)]
-        if named := [each for each in far if wanted(each)]:
+        if not entry.gone and (named := [each for each in far if wanted(each)]):
             reason = (
                 f"{entry.path}: the timestamp {_clock.format_instant(named[0][0])} looks stray, "
                 f"far from the data at {_clock.format_instant(bulk[0])}, and its samples are left "

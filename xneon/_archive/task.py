@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,17 @@ import numpy as np
 import xarray as xr
 
 from .._errors import MissingVariableError, XneonError, collecting, distinct
-from .._io import combine, l0
+from .._io import combine
 from .._io.netcdf.netcdf_out import to_netcdf
 from .._io.options import Options
-from .._model import origin, timeline
+from .._model import intervals, origin, timeline
+from .._recipe.calls import giving
 from .._recipe.running import Job, run
 from .._steps.declaration import Switch
+from . import parsed
 from .changes import Changes
-from .index import OUTPUT_MARK, Entry, file_digest, stat_of
+from .index import OUTPUT_MARK, Entry
+from .records import as_written
 from .summary import Failure
 
 SLAB_SAMPLES = 1_000_000  # how many are processed at once, which bounds a worker's memory
@@ -34,11 +37,14 @@ class Cut:
     end: int
     extent: tuple[int, int]
     interval: int
+    is_even: bool  # so that a recipe without a grid leaves the stamps where they are
     margin: int
     window: int
+    series: int  # of the variable that has most
+    room: int  # the longest stretch that memory allows
     changes: Mapping[str, Changes]  # those that bear on the period, by variable
     paces: Mapping[str, int]  # the usual intervals of the time axes other than "time"
-    spares: Mapping[str, str]  # for each variable, some file that has it
+    spares: Mapping[tuple[str, str], Entry]  # for each variable and set of labels, a file with it
 
     def around(self, start: int, end: int) -> tuple[int, int]:
         """The slots that the results in [start, end) depend on."""
@@ -54,12 +60,13 @@ class Cut:
     def bearing(self) -> list[Any]:
         """What the rest of the stream means for this period."""
         earlier = {name: x.before(self.reach[0]).tolist() for name, x in self.changes.items()}
-        return [self.reach, earlier, self.paces]
+        return [self.reach, self.interval, self.is_even, earlier, self.paces, sorted(self.spares)]
 
-    def slabs(self, series: int) -> list[tuple[int, int]]:
+    def slabs(self) -> list[tuple[int, int]]:
         first, last = max(self.start, self.extent[0]), min(self.end, self.extent[1])
-        length = max(SLAB_SAMPLES * self.interval // series, 4 * (self.margin + self.window))
-        count = math.ceil((last - first) / length)
+        more = 2 * self.margin + self.window
+        ample = min(4 * (self.margin + self.window), max(self.room - more, more // 2))
+        count = math.ceil((last - first) / max(SLAB_SAMPLES * self.interval // self.series, ample))
         return list(
             itertools.pairwise(first + (last - first) * i // count for i in range(count + 1))
         )
@@ -70,27 +77,38 @@ class Outcome:
     files: dict[Path, dict[str, Any]] = field(default_factory=dict)  # with size, time and digest
     failures: list[Failure] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    lost: list[str] = field(default_factory=list)  # the inputs that could not be read
+    is_whole: bool = False  # whether every output is written
 
 
 @dataclass(frozen=True)
 class Task:
     name: str
+    stream: str
+    span: tuple[int, int]  # the first time and the last that it has samples for
     job: Job
     options: Options
     entries: Sequence[Entry]
+    gone: Sequence[Entry]
     units: Mapping[str, str]
     cut: Cut | None  # None takes the files whole
     outputs: Mapping[Path, str]  # which of the job's each file holds
     portal: Path | None
     unreadable: Sequence[str]
     fingerprint: Mapping[str, str]
+    needed: Collection[str] = ()  # the inputs whose samples the outputs have already
+
+    def own_content(self, entry: Entry) -> str:
+        """A digest of what a file gives to the period itself; empty if only to its margins."""
+        first, last = self.span
+        return entry.content(first, last + 1) if entry.first <= last and entry.last >= first else ""
 
 
 def perform(task: Task) -> Outcome:
     outcome = Outcome()
     with collecting() as warnings:
         try:
-            files = _Files(task.options, outcome.failures)
+            files = _Files(task, outcome)
             results = _in_slabs(task, task.cut, files) if task.cut else _whole(task, files)
             _write(task, results, outcome)
         except XneonError as error:
@@ -100,67 +118,87 @@ def perform(task: Task) -> Outcome:
 
 
 class _Files:
-    """Reads files, and keeps those of the last call, which the next slab's margin needs again."""
+    """Reads a task's files. One that fails is an outage, unless the outputs have its samples."""
 
-    def __init__(self, options: Options, failures: list[Failure]) -> None:
-        self._options, self._failures = options, failures
-        self._kept: dict[str, xr.Dataset] = {}
+    def __init__(self, task: Task, outcome: Outcome) -> None:
+        self._task, self._outcome = task, outcome
 
-    def read(self, names: Sequence[str], keep: bool = False) -> list[combine.File]:
-        if not keep:
-            self._kept = {name: ds for name, ds in self._kept.items() if name in names}
-        for name in names:
-            if name not in self._kept and all(name != failure.name for failure in self._failures):
-                try:
-                    self._kept[name] = l0.read_file(Path(name), self._options)
-                except XneonError as error:
-                    self._failures.append(Failure(name, str(error)))
-        return [(Path(name), self._kept[name]) for name in names if name in self._kept]
+    def read(
+        self, entries: Sequence[Entry], beside: Collection[Path] = ()
+    ) -> dict[Path, parsed.Parsed]:
+        found, in_use = {}, {*(x.path for x in entries), *map(str, beside)}
+        for entry in (x for x in entries if x.path not in self._outcome.lost):
+            try:
+                found[Path(entry.path)] = parsed.read(
+                    entry.path, entry.state, self._task.options, in_use
+                )
+            except XneonError as error:
+                self._outcome.failures.append(Failure(entry.path, str(error)))
+                self._outcome.lost.append(entry.path)
+                if entry.path in self._task.needed:
+                    raise XneonError(f"It is left as it is, for want of {entry.path}.") from None
+        return found
 
-
-def _combined(task: Task, files: Sequence[combine.File]) -> xr.Dataset:
-    if not files:
-        raise XneonError("None of its files can be read. Mend them, and run again.")
-    return combine.combine(files, task.options.merge_sensors, task.units)
+    def joined(
+        self, found: Mapping[Path, parsed.Parsed], span: tuple[int, int] | None
+    ) -> xr.Dataset:
+        """Whether files fit together is judged from the whole of them, once."""
+        if not found:
+            raise XneonError("None of its files can be read. Mend them, and run again.")
+        task, files = self._task, combine.in_order([(path, x.ds) for path, x in found.items()])
+        checked, company = found[files[0][0]].checked, frozenset(x.identity for x in found.values())
+        if company not in checked:
+            combine.check(combine.in_common_units(files, task.units), task.options.merge_sensors)
+            checked.add(company)
+        files = [(path, found[path].within(*span) if span else ds) for path, ds in files]
+        return combine.join(combine.in_common_units(files, task.units))
 
 
 def _whole(task: Task, files: _Files) -> dict[str, xr.Dataset]:
-    names = [entry.path for entry in task.entries]
     try:
-        return run(task.job, _combined(task, files.read(names)))
+        return run(task.job, files.joined(files.read(task.entries), None))
     except MissingVariableError:
         # Only the recipe's variables were read. With all, the error can name likely ones.
-        every = _Files(replace(task.options, variables=None), [])
-        run(task.job, _combined(task, every.read(names)))
+        every = _Files(replace(task, options=replace(task.options, variables=None)), Outcome())
+        run(task.job, every.joined(every.read(task.entries), None))
         raise
 
 
 def _in_slabs(task: Task, cut: Cut, files: _Files) -> dict[str, xr.Dataset]:
-    probe = files.read([entry.path for entry in task.entries[:1]])
-    series = max(
-        [1, *(v.size // ds.sizes["time"] for _, ds in probe for v in ds.data_vars.values())]
-    )
     parts: dict[str, list[xr.Dataset]] = {name: [] for name in task.job.outputs}
-    for start, end in cut.slabs(series):
+    for start, end in cut.slabs():
         span = cut.around(start, end)
-        # The stream's first window may begin before its first sample.
-        own = slice(
-            None if start == cut.extent[0] else np.datetime64(start, "ns"),
-            np.datetime64(end - 1, "ns"),
-        )
         for name, result in run(task.job, _slab(task, cut, files, span), span).items():
-            parts[name].append(result.sel(dict.fromkeys(timeline.time_dims(result), own)))
+            own = {
+                dim: _own(result, dim, start, end, bool(task.job.windows), start == cut.extent[0])
+                for dim in timeline.time_dims(result)
+            }
+            parts[name].append(result.isel(own))
     return {name: _concatenated(each) for name, each in parts.items()}
 
 
+def _own(
+    result: xr.Dataset, dim: str, start: int, end: int, are_windows: bool, is_first: bool
+) -> Any:
+    """The rows that belong to [start, end). The stream's first window may begin before it."""
+    times = timeline.nanoseconds(result, dim) if are_windows else intervals.middles(result, dim)
+    mine = (times < end) & ((times >= start) | (is_first and (are_windows or dim != "time")))
+    rows = np.flatnonzero(mine)
+    return slice(rows[0], rows[-1] + 1) if rows.size and mine[rows[0] : rows[-1]].all() else rows
+
+
 def _slab(task: Task, cut: Cut, files: _Files, span: tuple[int, int]) -> xr.Dataset:
-    found = files.read([x.path for x in task.entries if x.first < span[1] and x.last >= span[0]])
-    # A variable that is out for the whole slab must still be there, all missing.
-    for name, spare in cut.spares.items():
-        for path in [*(x.path for x in task.entries if name in x.units), spare]:
-            if not any(name in ds or str(had) == path for had, ds in found):
-                found += files.read([path], keep=True)
-    ds = _combined(task, found)
+    entries = [x for x in task.entries if x.first < span[1] and x.last >= span[0]]
+    found = files.read(entries)
+    # A variable or a level that is out for the whole slab must still be there, all missing.
+    for (name, labels), spare in cut.spares.items():
+        holders = [
+            x for x in (*entries, *task.entries, spare) if name in x.units and x.labels == labels
+        ]
+        for entry in holders:
+            if not any(Path(x.path) in found for x in holders):
+                found |= files.read([entry], found)
+    ds = files.joined(found, (span[0] - cut.interval, span[1] + cut.interval))
     for dim in set(timeline.time_dims(ds)) - {"time"}:
         times = timeline.nanoseconds(ds, dim)
         ds = ds.isel({dim: (times >= span[0]) & (times < span[1])})
@@ -168,6 +206,9 @@ def _slab(task: Task, cut: Cut, files: _Files, span: tuple[int, int]) -> xr.Data
             ds = ds.reindex({dim: [np.datetime64(span[0], "ns")]})
         if dim in cut.paces:
             ds = ds.assign_coords({dim: ds[dim].assign_attrs({timeline.PACE: cut.paces[dim]})})
+    if not giving(task.job.calls, "grid"):
+        marks = {timeline.PACE: cut.interval} | ({} if cut.is_even else {timeline.SLOTS: span})
+        ds = ds.assign_coords(time=ds["time"].assign_attrs(marks))
     for name, changes in cut.changes.items():
         if name in ds:
             ds[name] = ds[name].assign_attrs({Switch.EARLIER: changes.before(span[0]).ravel()})
@@ -177,13 +218,13 @@ def _slab(task: Task, cut: Cut, files: _Files, span: tuple[int, int]) -> xr.Data
 def _concatenated(parts: Sequence[xr.Dataset]) -> xr.Dataset:
     whole = combine.in_a_row(parts)
     for variable in whole.variables.values():
-        for mark in (Switch.EARLIER, timeline.PACE):
+        for mark in (Switch.EARLIER, timeline.PACE, timeline.SLOTS):
             variable.attrs.pop(mark, None)
     return whole
 
 
 def _write(task: Task, results: Mapping[str, xr.Dataset], outcome: Outcome) -> None:
-    lost = [*task.unreadable, *(failure.name for failure in outcome.failures)]
+    lost = list(dict.fromkeys([*task.unreadable, *(x.path for x in task.gone), *outcome.lost]))
     used = [x for x in task.entries if x.path not in lost]
     attrs = {
         OUTPUT_MARK: "\n".join(f"{Path(x.path).name} sha256:{x.digest}" for x in used) or "none"
@@ -193,7 +234,6 @@ def _write(task: Task, results: Mapping[str, xr.Dataset], outcome: Outcome) -> N
         attrs["comment"] = (
             "Some inputs could not be read, and count as an outage: see xneon_unreadable_inputs."
         )
-    written = []
     for path, name in task.outputs.items():
         result = origin.noted(results[name].assign_attrs(attrs), (x.path for x in task.entries))
         if not result.sizes[timeline.time_dim(result)]:
@@ -201,13 +241,13 @@ def _write(task: Task, results: Mapping[str, xr.Dataset], outcome: Outcome) -> N
         if path.suffix == ".csv":
             from .._io.text.csv_out import to_csv
 
-            written.append(to_csv(result, path))
+            to_csv(result, path)
         else:
-            written.append(to_netcdf(result, path, task.job.output.layout))
+            to_netcdf(result, path, task.job.output.layout)
+        outcome.files[path] = as_written(path)
     if task.portal:
         from .._io.neon.portal_out import write_products
 
-        written += write_products(results, task.portal, **task.job.portal.model_dump())
-    outcome.files = {
-        path: {"stat": stat_of(path)[:2], "sha256": file_digest(path)} for path in written
-    }
+        tables = write_products(results, task.portal, **task.job.portal.model_dump())
+        outcome.files |= {path: as_written(path) for path in tables}
+    outcome.is_whole = True

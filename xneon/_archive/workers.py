@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 import contextlib
+import contextvars
+import importlib
 import itertools
 import logging
+import math
+import pickle
 import re
+import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from .._errors import XneonError
+from .._errors import XneonError, warn
 from .._processes import ENVIRONMENT, start_method, uninterrupted
+from .._version import __version__, sources
+from . import parsed
 
+_OURS = f"xneon {__version__} ({sources()})"
+_SILENCE = 20  # seconds without a worker, or an answer from the scheduler
 _IN_FLIGHT = 2000  # tasks that the scheduler holds at once
 # Ctrl-C reaches the workers too, but it is for the client to close them.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
@@ -31,6 +40,7 @@ class Workers(contextlib.ExitStack):
     def __init__(self, client: Any, count: int, least_bytes: int = 0) -> None:
         super().__init__()
         self._client, self._count, self._least_bytes = client, count, least_bytes
+        self.callback(parsed.forget)
 
     def map(
         self, function: Callable[[Any], Any], items: Sequence[Any], size: int
@@ -72,39 +82,108 @@ class Workers(contextlib.ExitStack):
     ) -> Iterator[tuple[Any, Any]]:
         from distributed import as_completed
 
-        waiting, running = iter(items), dict[Any, Any]()
-        finished = as_completed(loop=self._client.loop)
+        client, waiting, running = self._client, iter(items), dict[Any, Any]()
+        finished, watch = as_completed(loop=client.loop), _Watch(client)
 
         @self.callback
-        def cancel() -> None:
-            if running and self._client.status == "running":
-                self._client.cancel(list(running))
+        def tidy() -> None:
+            if client.status == "running" and not watch.is_lost:
+                with contextlib.suppress(Exception):
+                    client.cancel(list(running))
+                    client.run(parsed.forget, on_error="ignore", callback_timeout=_SILENCE)
 
         def submit(count: int) -> None:
             for item in itertools.islice(waiting, count):
                 key = f"xneon-{uuid.uuid4().hex}"
-                future = self._client.submit(_Call(function, item), key=key, retries=1)
+                try:
+                    future = client.submit(_sealed(function, item), key=key, retries=1)
+                except Exception:
+                    watch.check()
+                    raise
                 running[future] = item
                 finished.add(future)
 
         submit(_IN_FLIGHT)
-        for future in finished:
+        while running:
+            watch.wait_for(finished.has_ready)
+            future = next(finished)
             try:
-                result = future.result()
+                worker, result = future.result()
             except Exception as error:
-                result = error
+                watch.check()
+                worker, result = _OURS, error
+            if worker != _OURS:
+                raise XneonError(
+                    f"A worker has {worker}, but this is {_OURS}. Install the same xneon on every "
+                    "worker, and restart them."
+                )
             yield running.pop(future), result
             submit(1)
 
 
-class _Call:
-    """Hides a task's content from dask, which would search it for keys and futures."""
+class _Watch:
+    """Keeps a run from waiting in silence for a cluster that will never answer."""
 
-    def __init__(self, function: Callable[[Any], Any], item: Any) -> None:
-        self._function, self._item = function, item
+    def __init__(self, client: Any) -> None:
+        self._client, self.is_lost = client, False
+        self._address = getattr(client.scheduler, "address", "its address")
 
-    def __call__(self) -> Any:
-        return self._function(self._item)
+    def wait_for(self, condition: Callable[[], bool]) -> None:
+        checked = staffed = time.monotonic()
+        said = False
+        while not condition():
+            time.sleep(0.005)
+            if (now := time.monotonic()) < checked + 1:
+                continue
+            checked, staffed = now, now if self.check() else staffed
+            text = f"The scheduler at {self._address} has no worker."
+            if now - staffed > self._patience():
+                raise XneonError(f"{text} Start one with `dask worker {self._address}`.")
+            if now - staffed > 3 and not said:
+                said = True
+                contextvars.Context().run(warn, f"{text} Waiting for one.")  # now, not at the end
+
+    def _patience(self) -> float:
+        import dask
+
+        cluster = self._client.cluster  # a batch system's workers may be queued for hours
+        if getattr(cluster, "worker_spec", None) or getattr(cluster, "_adaptive", None):
+            return math.inf
+        given = dask.config.get("distributed.scheduler.no-workers-timeout", None)
+        return float(dask.utils.parse_timedelta(given or _SILENCE))
+
+    def check(self) -> int:
+        """The number of workers."""
+        client = self._client
+        with contextlib.suppress(Exception):
+            if client.status == "running":
+                return len(client.sync(client.scheduler.ncores, callback_timeout=_SILENCE))
+        self.is_lost = True
+        raise XneonError(
+            f"The scheduler at {self._address} has stopped answering. What was written stays; "
+            "start it again, and rerun to finish."
+        )
+
+
+def _sealed(function: Callable[[Any], Any], item: Any) -> Callable[[], tuple[str, Any]]:
+    """A call that any worker can unpack, and that says which xneon it found there. It also hides
+    the task from dask, which would search it for keys and futures."""
+    import cloudpickle
+
+    content, ours = cloudpickle.dumps((function, item)), _OURS
+
+    def call() -> tuple[str, Any]:
+        try:
+            package = importlib.import_module("xneon")
+        except ImportError as error:
+            return f"no xneon ({error})", None
+        sources = getattr(getattr(package, "_version", None), "sources", lambda: "other code")
+        if (found := f"xneon {getattr(package, '__version__', '')} ({sources()})") != ours:
+            return found, None
+        function, item = pickle.loads(content)
+        return ours, function(item)
+
+    return call
 
 
 def _attempt(function: Callable[[Any], Any], item: Any) -> tuple[Any, Any]:

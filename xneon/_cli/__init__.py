@@ -149,18 +149,20 @@ def process(
         str | None, Option(help="Skip the periods that start at this time or later.")
     ] = None,
     force: Annotated[
-        bool, Option("--force", help="Redo the periods that are current, too.")
+        bool, Option("--force", help="Redo every period of these inputs, from them alone.")
     ] = False,
     dry_run: Annotated[bool, Option("--dry-run", help="Only say what would be done.")] = False,
     portal: Annotated[bool, Option("--portal", help="Also write NEON's CSV tables.")] = False,
+    prune: Annotated[bool, Option("--prune", help="Remove the superseded outputs.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print the summary as JSON.")] = False,
 ) -> None:
     """Run a recipe on L0 files, and write L1 for each stream and period."""
     if workers is not None and workers > 1 and not dry_run:
         _processes.prepare()
+    from .._archive import Wishes
     from .process import run_process
 
-    options = ((start, end), force, dry_run, portal)
+    options = Wishes(start, end, force, dry_run, portal, prune)
     raise typer.Exit(run_process(recipe, inputs, output, workers, scheduler, options, as_json))
 
 

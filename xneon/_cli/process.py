@@ -6,9 +6,8 @@ import contextlib
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
-from .._archive import Progress, Summary, reprocess
+from .._archive import Progress, Summary, Wishes, reprocess
 from .._archive.workers import connected
 from .._errors import XneonError, printable
 
@@ -21,7 +20,7 @@ def run_process(
     output: Path,
     workers: int | None,
     scheduler: str | None,
-    options: tuple[tuple[Any, Any], bool, bool, bool],
+    wishes: Wishes,
     as_json: bool,
 ) -> int:
     if scheduler is not None and workers is not None:
@@ -32,7 +31,7 @@ def run_process(
     count = "auto" if workers is None else workers
     try:
         with scheduled as client, _progress() as progress:
-            summary = reprocess(recipe, inputs, output, client, count, *options, progress)
+            summary = reprocess(recipe, inputs, output, client, count, wishes, progress)
     except KeyboardInterrupt:
         print("Interrupted. What was written stays; run again to finish.", file=sys.stderr)
         return 130
@@ -40,21 +39,31 @@ def run_process(
         print(f"Warning: {printable(message)}", file=sys.stderr)
     for failure in summary.failed:
         print(f"Failed: {printable(failure.reason)}", file=sys.stderr)
-    print(summary.to_json() if as_json else _in_words(summary))
+    print(summary.to_json() if as_json else _in_words(summary, wishes.dry_run))
     return 1 if summary.failed else 0
 
 
-def _in_words(summary: Summary) -> str:
+def _in_words(summary: Summary, dry_run: bool) -> str:
     files, lines = summary.planned or summary.written, []
-    verb, state = ("Would write", "to write") if summary.planned else ("Wrote", "written")
-    for path in files[:_LISTED]:
-        why = summary.reasons.get(str(path))
-        lines.append(f"{verb} {path} ({why})" if why else f"{verb} {path}")
-    if len(files) > _LISTED:
-        lines.append(f"... and {len(files) - _LISTED} more")
-    skipped, failed = len(summary.skipped), len(summary.failed)
-    lines.append(f"{len(files)} {state}, {skipped} skipped as current, {failed} failed.")
-    return "\n".join(lines)
+    kinds = {
+        "Would write" if dry_run else "Wrote": files,
+        "Would leave" if dry_run else "Left": summary.left,
+        "Superseded:": [path for path in summary.superseded if path not in summary.pruned],
+        "Would remove" if dry_run else "Removed": summary.pruned,
+    }
+    for verb, paths in kinds.items():
+        for path in paths[:_LISTED]:
+            why = summary.reasons.get(str(path))
+            lines.append(printable(f"{verb} {path} ({why})" if why else f"{verb} {path}"))
+        if len(paths) > _LISTED:
+            lines.append(f"... and {len(paths) - _LISTED} more")
+    counts = [
+        f"{len(files)} {'to write' if summary.planned else 'written'}",
+        f"{len(summary.skipped)} skipped as current",
+        *(f"{len(x)} {kind}" for kind in ("left", "superseded") if (x := getattr(summary, kind))),
+        f"{len(summary.failed)} failed",
+    ]
+    return "\n".join([*lines, ", ".join(counts) + "."])
 
 
 @contextlib.contextmanager

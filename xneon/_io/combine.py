@@ -21,32 +21,43 @@ File = tuple[Path, xr.Dataset]
 _COMPARED = 2000  # samples of an overlap
 
 
-def combine(
-    files: Sequence[File], merge_sensors: bool = False, units: Mapping[str, str] | None = None
-) -> xr.Dataset:
-    """Where files overlap, the one that starts first stands, and later ones fill its holes.
-
-    Each variable takes the `units` given for it, or else those of the first file that has it.
-    """
-    files = sorted(
-        files, key=lambda file: (timeline.nanoseconds(file[1], "time").min(), str(file[0]))
-    )
-    files = _in_common_units(files, dict(units or {}))
-    ds = files[0][1].copy() if len(files) == 1 else _of_several(files, merge_sensors)
-    ds.encoding = dict(files[0][1].encoding)
-    return ds
+def combine(files: Sequence[File], merge_sensors: bool = False) -> xr.Dataset:
+    """Where files overlap, the one that starts first stands, and later ones fill its holes."""
+    files = in_common_units(in_order(files), {})
+    check(files, merge_sensors)
+    return join(files)
 
 
-def _of_several(files: Sequence[File], merge_sensors: bool) -> xr.Dataset:
-    _refuse_other_tables(files)
-    if not merge_sensors:
-        _refuse_other_sensors(files)
-    _check_overlaps(files, merge_sensors)
+def in_order(files: Sequence[File]) -> list[File]:
+    return sorted(files, key=lambda file: (_ends(file[1])[0], str(file[0])))
+
+
+def _ends(ds: xr.Dataset) -> tuple[int, int]:
+    times = timeline.nanoseconds(ds, "time")
+    is_sorted = ds.indexes["time"].is_monotonic_increasing  # which pandas remembers
+    return (times[0], times[-1]) if is_sorted else (times.min(), times.max())
+
+
+def check(files: Sequence[File], merge_sensors: bool) -> None:
+    """Refuse files that are not of one series."""
+    if len(files) > 1:
+        _refuse_other_tables(files)
+        if not merge_sensors:
+            _refuse_other_sensors(files)
+        _check_overlaps(files, merge_sensors)
+
+
+def join(files: Sequence[File]) -> xr.Dataset:
+    if len(files) == 1:
+        return files[0][1].copy()
     bounds = [intervals.stored(ds, "time") for _, ds in files]
     if all(each is None for each in bounds):
-        return _joined(_aligned(files))
-    ds = _joined(_aligned([(path, intervals.without(ds, "time")) for path, ds in files]))
-    return intervals.attached(ds, "time", _joined_bounds(files, bounds, ds))
+        ds = _joined(_aligned(files))
+    else:
+        ds = _joined(_aligned([(path, intervals.without(ds, "time")) for path, ds in files]))
+        ds = intervals.attached(ds, "time", _joined_bounds(files, bounds, ds))
+    ds.encoding = dict(files[0][1].encoding)
+    return ds
 
 
 def _joined_bounds(files: Sequence[File], each: Sequence[Any], whole: xr.Dataset) -> np.ndarray:
@@ -84,7 +95,9 @@ def _measured(ds: xr.Dataset) -> list[Hashable]:
     ]
 
 
-def _in_common_units(files: Sequence[File], wanted: dict[Any, str]) -> list[File]:
+def in_common_units(files: Sequence[File], units: Mapping[str, str]) -> list[File]:
+    """Each variable in the `units` given for it, or else in those of the first file with it."""
+    wanted: dict[Any, str] = dict(units)
     for _, ds in files:
         for name, variable in ds.data_vars.variables.items():
             if lookup.has_units(variable):
@@ -113,7 +126,7 @@ def _in_common_units(files: Sequence[File], wanted: dict[Any, str]) -> list[File
     return converted
 
 
-def _labels(ds: xr.Dataset) -> tuple:
+def labels_of(ds: xr.Dataset) -> tuple:
     """The labels of the dimensions other than time."""
     times = timeline.time_dims(ds)
     return tuple((dim, tuple(index)) for dim, index in ds.indexes.items() if dim not in times)
@@ -122,7 +135,7 @@ def _labels(ds: xr.Dataset) -> tuple:
 def _refuse_other_sensors(files: Sequence[File]) -> None:
     seen: dict[tuple, dict[identity.Identity, Path]] = {}
     for path, ds in files:
-        mine, labels = identity.of(ds), _labels(ds)
+        mine, labels = identity.of(ds), labels_of(ds)
         for name in _measured(ds):
             others = seen.setdefault((name, labels), {})
             if other := next((each for each in others if each.differs(mine)), None):
@@ -139,7 +152,7 @@ def _refuse_other_tables(files: Sequence[File]) -> None:
     for (path, ds), (other, second) in _overlapping(files):
         tables = [each.attrs.get("logger_table") for each in (ds, second)]
         shared = [name for name in _measured(ds) if name in second]
-        if all(tables) and tables[0] != tables[1] and shared and _labels(ds) == _labels(second):
+        if all(tables) and tables[0] != tables[1] and shared and labels_of(ds) == labels_of(second):
             raise FileError(
                 f"{path} and {other} are the tables {listing(tables)} of a logger, and both have "
                 f"{shared[0]!r}. Open them one by one."
@@ -147,10 +160,10 @@ def _refuse_other_tables(files: Sequence[File]) -> None:
 
 
 def _overlapping(files: Sequence[File]) -> Iterator[tuple[File, File]]:
-    times = [timeline.nanoseconds(ds, "time") for _, ds in files]
-    starts = [each.min() for each in times]
+    ends = [_ends(ds) for _, ds in files]
+    starts = [first for first, _ in ends]
     for i, file in enumerate(files):
-        for other in files[i + 1 : bisect.bisect_right(starts, times[i].max())]:
+        for other in files[i + 1 : bisect.bisect_right(starts, ends[i][1])]:
             yield file, other
 
 
@@ -158,7 +171,7 @@ def _check_overlaps(files: Sequence[File], merge_sensors: bool) -> None:
     for (path, ds), (other_path, other) in _overlapping(files):
         both = (x for x in _measured(ds) if x in other)
         shared = [x for x in both if ds[x].dtype.kind == other[x].dtype.kind == "f"]
-        if not shared or _labels(ds) != _labels(other):
+        if not shared or labels_of(ds) != labels_of(other):
             continue
         name, differing, overlap = _disagreement(ds, other, shared)
         same_sensor = merge_sensors or (identity.of(ds).sensor and identity.of(other).sensor)
@@ -217,7 +230,7 @@ def _aligned(files: Sequence[File]) -> list[xr.Dataset]:
                     f"{name!r} has the dimensions {tuple(first[1])} in {first[0]}, but other "
                     f"dimensions, sizes or rates in {path}. Open these files separately."
                 )
-    if len({_labels(ds) for ds in datasets}) == 1:
+    if len({labels_of(ds) for ds in datasets}) == 1:
         return datasets
     return list(
         xr.align(
@@ -343,7 +356,7 @@ def _flight_starts(datasets: Sequence[xr.Dataset], times: Sequence[np.ndarray]) 
 def in_a_row(parts: Sequence[xr.Dataset]) -> xr.Dataset:
     """Results for stretches of time that follow each other, as one."""
     first, dims = parts[0], timeline.time_dims(parts[0])
-    if len({(_labels(ds), frozenset(ds.variables)) for ds in parts}) > 1:
+    if len({(labels_of(ds), frozenset(ds.variables)) for ds in parts}) > 1:
         raise FileError("The files differ in their sensors or variables. Process them separately.")
     variables = {
         name: _concatenated([ds.variables[name] for ds in parts], along[0]) if along else variable

@@ -207,7 +207,7 @@ def _renamed(ds: xr.Dataset, known_as: Sequence[Path], options: Options) -> xr.D
     wishes = {old: new for old, new in options.rename.items() if isinstance(new, str)}
     for pattern, local in options.rename.items():
         if isinstance(local, Mapping) and any(
-            paths.matches(x.resolve(), pattern) for x in known_as
+            paths.matches(y, pattern) for x in known_as for y in (paths.absolute(x), x.resolve())
         ):
             wishes |= local
     spellings = [

@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from .._errors import FileError, listing
+from .._errors import FileError, listing, warn
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
@@ -34,9 +34,17 @@ PARTIAL = ".xneon-partial"
 
 def expand(paths: Paths, suffixes: tuple[str, ...] = DATA_SUFFIXES) -> list[Path]:
     """The files, each once. A folder gives those below it that have one of the `suffixes`."""
+    found: dict[Path, Path] = {}
+    for file in spelt_out(paths, suffixes):
+        found.setdefault(file.resolve(), file)
+    return list(found.values())
+
+
+def spelt_out(paths: Paths, suffixes: tuple[str, ...] = DATA_SUFFIXES) -> list[Path]:
+    """The same, under every name that leads to them."""
     if not isinstance(paths, str | os.PathLike | Iterable):
         raise FileError(f"{paths!r} is no path. Give a file, a folder, a glob or a list of them.")
-    found: dict[Path, Path] = {}
+    found: list[Path] = []
     for given in [paths] if isinstance(paths, str | os.PathLike) else paths:
         if not isinstance(given, str | os.PathLike):
             raise FileError(f"A {type(given).__name__} is no path. Give a file, folder or glob.")
@@ -50,19 +58,39 @@ def expand(paths: Paths, suffixes: tuple[str, ...] = DATA_SUFFIXES) -> list[Path
             )
         if not files:
             raise FileError(f"No file matches {path}. Check the path.")
-        for file in files:
-            found.setdefault(file.resolve(), file)
+        found += files
     if not found:
         raise FileError("The list of files is empty. Check the glob that made it.")
-    return list(found.values())
+    return found
 
 
-def _below(folder: Path, suffixes: tuple[str, ...]) -> Iterator[Path]:
-    for parent, folders, names in os.walk(folder):
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        for name in sorted(names):
-            if is_data(name, suffixes):
-                yield Path(parent, name)
+def _below(folder: Path, suffixes: tuple[str, ...], above: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """Links are followed, but for those that lead back up."""
+    if any(each.is_relative_to(folder.resolve()) for each in above):
+        return
+    try:
+        with os.scandir(folder) as listed:
+            inside = sorted((x.is_dir(), x.name, x.is_symlink()) for x in listed)
+    except OSError as error:
+        if folder.name != "lost+found":
+            warn(f"{folder} cannot be read: {error.strerror}. The files in it are left out.")
+        return
+    for is_folder, name, is_link in inside:
+        if name.startswith("."):
+            continue
+        if is_folder:
+            yield from _below(folder / name, suffixes, (*above, folder.resolve()))
+        elif is_data(name, suffixes):
+            yield folder / name
+        elif is_link and not (folder / name).exists():
+            warn(f"The link {folder / name} leads nowhere, and is left out. Is its disk mounted?")
+
+
+def absolute(path: PathLike) -> Path:
+    """With its links as they are, for their names tell streams apart."""
+    path = Path(path).absolute()
+    last = max((i for i, part in enumerate(path.parts, 1) if part == ".."), default=0)
+    return Path(*path.parts[:last]).resolve().joinpath(*path.parts[last:]) if last else path
 
 
 def is_data(name: str, suffixes: tuple[str, ...]) -> bool:

@@ -24,13 +24,15 @@ def ensure_regular(ds: xr.Dataset, name: str) -> tuple[xr.Dataset, Axis]:
         return ds, axis
     step = timeline.usual_interval(ds, dim)
     keep = "all" if timeline.keeps_all(ds, dim) else "first"
-    ds, loss = on_grid(ds, dim, step, keep, (_clock.EARLIEST, _clock.LATEST))
-    warn(
-        f"{dim!r} has jitter, holes, duplicates or disorder, so it was regularized at its usual "
-        f"interval, {format_duration(step)}. To choose, call .neon.regularize(interval) first."
-        + (f" {loss}" if loss else ""),
-        cause=f"{dim} was regularized",
-    )
+    stretch = ds[dim].attrs.get(timeline.SLOTS)
+    ds, loss = on_grid(ds, dim, step, keep, stretch or (_clock.EARLIEST, _clock.LATEST))
+    if loss or not stretch:  # an archive speaks of its whole stream
+        warn(
+            f"{dim!r} has jitter, holes, duplicates or disorder, so it was regularized at its "
+            f"usual interval, {format_duration(step)}. To choose, call .neon.regularize(interval) "
+            f"first. {loss}".strip(),
+            cause=f"{dim} was regularized",
+        )
     return ensure_regular(ds, name)
 
 
@@ -51,7 +53,7 @@ def on_grid(
     else:
         times = deciding_times(ds, dim, step, align)
     grid, ds, loss = _grid(times, dim, step, span), intervals.without(ds, dim), ""
-    stale = (timeline.KEEP, timeline.PACE, timeline.JOINED, "actual_range")
+    stale = (timeline.KEEP, timeline.PACE, timeline.SLOTS, timeline.JOINED, "actual_range")
     attrs = {k: v for k, v in ds[dim].attrs.items() if k not in stale}
     attrs[timeline.INTERVAL] = format_duration(step)
 

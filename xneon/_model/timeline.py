@@ -19,6 +19,8 @@ INTERVAL, KEEP = "xneon_interval", "xneon_keep"
 JOINED = "xneon_joined_interval"
 # Set on a short stretch of an axis: the usual interval of the whole, which its times may hide.
 PACE = "xneon_interval_of_whole"
+# Set on a stretch of an axis that is uneven as a whole: the slots [start, end) that it stands for.
+SLOTS = "xneon_slots_of_stretch"
 
 Labelled = xr.Dataset | xr.DataArray
 
@@ -100,6 +102,8 @@ def as_it_is(data: Labelled, dim: str) -> Axis:
 
 def regular(data: Labelled, dim: str) -> Axis | None:
     """The axis, if it is even or `regularize` left it with every reading in a full grid."""
+    if SLOTS in data[dim].attrs:
+        return None
     axis = as_it_is(data, dim)
     if (pace := data[dim].attrs.get(PACE, axis.interval)) != axis.interval:
         return Axis(dim, pace, axis.start, 1) if axis.size == 1 else None

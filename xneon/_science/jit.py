@@ -6,15 +6,14 @@ from typing import Any
 import numba
 import numpy as np
 
+from .jit_cache import cache_on_disk
+
 PASS, FAIL, NOT_EVALUATED = np.int8(0), np.int8(1), np.int8(-1)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, cache on disk, and release the GIL for dask's threads."""
-    try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
-    except RuntimeError:  # nowhere to write the cache, as in a read-only container
-        return numba.njit(function, nogil=True, error_model="numpy")
+    return cache_on_disk(numba.njit(function, nogil=True, error_model="numpy"))
 
 
 def floats(values: Any) -> np.ndarray:

@@ -1,0 +1,249 @@
+"""Which periods are current, which are redone, which must be left, and which are superseded."""
+
+from __future__ import annotations
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from .. import _clock
+from .._errors import listing, warn
+from .index import Entry
+from .manifest import Manifest
+from .records import Input, Period, is_as_written
+from .streams import Stream
+from .summary import Failure, Summary
+from .task import Task
+
+_SETTINGS = {
+    "recipe": "the recipe changed",
+    "code": "the code of a step changed",
+    "calibration": "a calibration changed",
+    "thresholds": "thresholds changed",
+}
+_CHANGES = {"inputs": "its inputs changed", **_SETTINGS, "version": "xneon's version changed"}
+CURE = "Restore it, or give --force (force=True) to rebuild from the files that you name."
+
+
+class Triage:
+    """Writes its decisions into the summary. `span` is the time that the run is about."""
+
+    def __init__(self, manifest: Manifest, summary: Summary, span: tuple[int, int]) -> None:
+        self._manifest, self._summary, self._span = manifest, summary, span
+        self._planned: list[Task] = []
+        self._usable: list[Entry] = []
+        self.settled: set[str] = set()  # the periods whose outputs are up to date
+
+    def todo(
+        self, tasks: Sequence[Task], found: Sequence[Stream], given: Collection[str], force: bool
+    ) -> list[Task]:
+        self._usable = [entry for stream in found for entry in stream.entries if not entry.gone]
+        for stream in found:
+            mine = [task for task in tasks if task.stream == stream.name]
+            if any(entry.path in given for entry in stream.entries) or self._made_alike(mine):
+                self._planned += mine
+        decided = (self._decided(task, force) for task in self._planned)
+        return [task for task in decided if task is not None]
+
+    def _made_alike(self, tasks: Sequence[Task]) -> bool:
+        """A stream of which no file is named may be another recipe's."""
+        known = [
+            (x, self._manifest.periods[x.name]) for x in tasks if x.name in self._manifest.periods
+        ]
+        return bool(known) and not any(_changed(*pair).keys() & _SETTINGS for pair in known)
+
+    def _decided(self, task: Task, force: bool) -> Task | None:
+        period, outputs = self._manifest.periods.get(task.name), self._manifest.outputs(task.name)
+        if period is not None and outputs and not force:
+            heirs = {path: _heir(path, x, task.entries) for path, x in period.inputs.items()}
+            # A file that is whole, but that this period no longer reads, is no loss.
+            lost = [
+                x
+                for x, heir in heirs.items()
+                if not (heir or _heir(x, period.inputs[x], self._usable))
+            ]
+            if lost:
+                self.leave(task.name, _lacking(lost), _has_news(task, period))
+                return None
+            _note_losses(period, heirs)
+            task = replace(task, needed={heir.path for heir in heirs.values() if heir})
+        if not (reason := "it was forced" if force else self._why_redo(task, period)):
+            self._manifest.confirm(task)
+            self.settled.add(task.name)
+            self._summary.skipped += outputs
+        elif task.gone:
+            if any(map(task.own_content, task.gone)) and not any(
+                map(task.own_content, task.entries)
+            ):
+                warn(f"{task.name} is not written, as {task.gone[0].path} has gone.", "unwritten")
+                return None
+            warn(
+                f"{task.name} is made without {task.gone[0].path}, which cannot be read any more.",
+                "without",
+            )
+        self._summary.reasons |= dict.fromkeys(map(str, task.outputs), reason or "it is current")
+        return task if reason else None
+
+    def _why_redo(self, task: Task, period: Period | None) -> str:
+        if period is None:
+            return "it is new"
+        if not period.fingerprint:
+            return "it failed last time"
+        if changes := _changed(task, period):
+            return " and ".join(changes.values())
+        whole = all(
+            is_as_written(self._manifest.folder / x, known) for x, known in period.files.items()
+        )
+        return "" if whole else "an output is missing or was altered"
+
+    def leave(self, name: str, reason: str, holds_back: bool = False) -> None:
+        self._summary.left += (outputs := self._manifest.outputs(name))
+        self._summary.reasons |= dict.fromkeys(map(str, outputs), reason)
+        if holds_back:
+            text = f"{name} is left as it is, without its new data: {reason}. {CURE}"
+            self._summary.failed.append(Failure(name, text))
+
+    def sort_out_the_rest(self, entries: Sequence[Entry], given: Collection[str]) -> list[str]:
+        """Of the periods that this run has no task for, name the superseded; leave the others."""
+        planned, readers = {task.name for task in self._planned}, defaultdict(list)
+        for task in self._planned:
+            for entry in task.entries:
+                readers[entry.path].append(task)
+        usable = [entry for entry in entries if entry.spans and not entry.gone]
+        failed, superseded = {failure.name for failure in self._summary.failed}, []
+        for name, period in self._manifest.own.items():
+            first, last = period.span or (_clock.EARLIEST, _clock.LATEST - 1)
+            if name in planned or first < self._span[0] or last >= self._span[1]:
+                continue
+            heirs = {k: _heir(k, x, usable) for k, x in period.inputs.items() if x.own}
+            paths = [heir.path for heir in heirs.values() if heir]
+            tasks = [
+                [x for x in readers[path] if x.span[0] <= last and x.span[1] >= first]
+                for path in paths
+            ]
+            spans = [task.span for each in tasks for task in each]
+            if lost := [path for path, heir in heirs.items() if not heir]:
+                self.leave(name, _lacking(lost))
+            elif paths and not any(readers[path] or path in given for path in paths):
+                self.leave(name, "another recipe made it, and none of its stream's files is named")
+            elif not (
+                failed.isdisjoint(paths)
+                and all(x.name in self.settled for each in tasks for x in each)
+            ):
+                self.leave(name, "what should take its place is not written")
+            elif paths and not (all(readers[x] for x in paths) and _covers(spans, first, last)):
+                self.leave(name, "no other output has all of its samples")
+            else:
+                superseded.append(name)
+        return superseded
+
+    def supersede(self, names: Sequence[str], prune: bool, dry_run: bool) -> None:
+        manifest, summary = self._manifest, self._summary
+        files = {k: x for k, x in manifest.replaced.items() if x.get("product") == manifest.product}
+        for name in names:
+            files |= manifest.periods[name].files
+        for task in self._planned if dry_run else ():
+            if task.name in self.settled and task.name in manifest.periods:
+                old = manifest.periods[task.name].files.items()
+                files |= {k: x for k, x in old if not (task.portal and k.startswith("portal/"))}
+        wanted = {path for task in self._planned for path in task.outputs}
+        for name, known in sorted(files.items()):
+            if (path := manifest.folder / name) in wanted:
+                continue
+            if path.exists():
+                summary.superseded.append(path)
+                summary.reasons[str(path)] = "other outputs have taken its place"
+                if prune and not is_as_written(path, known | {"stat": None}):
+                    warn(f"{path} is not as xneon wrote it, so it is not removed.")
+                elif prune:
+                    summary.pruned += (
+                        [path] if dry_run or _removed(path, manifest.folder, summary) else []
+                    )
+            if not path.exists():
+                manifest.replaced.pop(name, None)
+        planned = {task.name for task in self._planned}
+        for name in manifest.own.keys() - planned:
+            if not manifest.outputs(name):
+                del manifest.periods[name]
+
+
+def _covers(spans: Sequence[Sequence[int]], first: int, last: int) -> bool:
+    return bool(spans) and min(x[0] for x in spans) <= first and max(x[1] for x in spans) >= last
+
+
+def _removed(path: Path, folder: Path, summary: Summary) -> bool:
+    try:
+        path.unlink()
+    except OSError as error:
+        summary.failed.append(Failure(str(path), f"{path} cannot be removed: {error.strerror}."))
+        return False
+    with contextlib.suppress(OSError):
+        if path.parent != folder:
+            path.parent.rmdir()
+    return True
+
+
+def _changed(task: Task, period: Period) -> dict[str, str]:
+    return {
+        cause: text
+        for cause, text in _CHANGES.items()
+        if period.fingerprint.get(cause, task.fingerprint[cause]) != task.fingerprint[cause]
+    }
+
+
+def _heir(path: str, known: Input, entries: Sequence[Entry]) -> Entry | None:
+    """The file of today that an earlier input has become."""
+    heirs = [entry for entry in entries if known.lives_on_in(entry, path)]
+    return min(heirs, key=lambda entry: entry.path != path, default=None)
+
+
+def _lacking(lost: Sequence[str]) -> str:
+    state = "no longer gives its samples" if Path(lost[0]).exists() else "has gone"
+    return f"its input {lost[0]} {state}" + f", nor are {len(lost) - 1} more there" * (
+        len(lost) > 1
+    )
+
+
+def _has_news(task: Task, period: Period) -> bool:
+    known = {digest for each in period.inputs.values() for digest in (each.own, each.sha256)}
+    return any(
+        (own := task.own_content(x)) and known.isdisjoint({own, x.digest}) for x in task.entries
+    )
+
+
+def _note_losses(period: Period, heirs: dict[str, Entry | None]) -> None:
+    for path, heir in heirs.items():
+        was = period.inputs[path]
+        if not (heir and was.samples) or heir.digest == was.sha256:
+            continue
+        if (now := Input.of(heir)).samples < was.samples or now.first > was.first:
+            warn(f"{path} was rewritten, and has lost samples. Its outputs lose them too.")
+
+
+def forget_the_unnamed(
+    manifest: Manifest,
+    before: dict[str, Period],
+    done: Sequence[Task],
+    earlier: Collection[str],
+    given: Collection[str],
+) -> None:
+    """After `force`: drop the files that only the forced periods, or none, had samples of."""
+    forced = {task.name for task in done}
+    kept = {
+        k
+        for name, x in before.items()
+        if name not in forced
+        for k, each in x.inputs.items()
+        if each.own
+    }
+    dropped = {*earlier} - kept - {*given}
+    manifest.forget(dropped)
+    digests = {entry.digest for task in done for entry in task.entries}
+    doubles = {k for x in before.values() for k, each in x.inputs.items() if each.sha256 in digests}
+    if there := sorted(x for x in dropped - doubles if Path(x).exists()):
+        warn(
+            f"force rebuilds from the files that are named, so the archive no longer has "
+            f"{listing(there, 3)}. To bring them back, name them in a run."
+        )
