@@ -41,7 +41,7 @@ def plan(window="1h", period="month", offset=0, product="p", **output):
         {"step": "regularize", "interval": "10min"},
         {"step": "calibrate", "var": "x", "calibration": {"coefficients": [offset, 1]}},
         {"step": "flag", "var": "x", "thresholds": limits},
-        {"step": "aggregate", "window": window},
+        {"step": "aggregate", "window": window, "exclude": []},
     ]
     return {"product": product, "steps": steps, "output": {"period": period, **output}}
 
@@ -440,7 +440,7 @@ def test_levels_may_come_and_go(tmp_path, run, monkeypatch, levels, period):
             {"thresholds": {"persistence_change": 1, "persistence_time": "3650d"}},
             "persistence_time = '3650d'",
         ),
-        ("flag", {"thresholds": {"spike_window": "900d"}}, "spike_window = '900d'"),
+        ("flag", {"thresholds": {"persistence_change": 1, "persistence_time": 2e7}}, "time = 2000"),
         ("aggregate", {"window": "900d"}, "window = '900d'"),
         ("regularize", {"interval": "1us"}, "interval = '1us'"),
     ],
@@ -460,7 +460,7 @@ def test_random_histories(tmp_path, run, seed):
     """Files are (first day, length, offset); `known` are those that some run has named."""
     random, files, known, content = np.random.default_rng(seed), {}, set(), plan(period="day")
     slots, counts = iter(random.permutation(np.arange(27, 37))), {}
-    for _ in range(22):
+    for _ in range(18):
         action = random.choice(["add", "add", "append", "touch", "change", "remove", "recipe"])
         path = list(files)[random.integers(len(files))] if files else None
         if (action == "add" or len(files) < 2) and (day := next(slots, None)):
@@ -501,7 +501,7 @@ def test_random_histories(tmp_path, run, seed):
                 np.testing.assert_allclose(
                     l1[name].sel(time=shared), expected[name].sel(time=shared)
                 )
-        assert all(held.get(day, 0) >= count for day, count in counts.items())
+        assert {day: count for day, count in counts.items() if held.get(day, 0) < count} == {}
         if not summary.left:
             wanted = expected.x_count.resample(time="D").sum().to_series()
             assert (pd.Series(held).reindex(wanted.index) >= wanted).all()

@@ -224,3 +224,56 @@ def test_an_odd_cell_far_down_a_long_file(tmp_path):
     times = pd.date_range("2020-01-01", periods=2000, freq="s")
     content = stamps(*times[:-1]) + f"{times[-1]}, ***\n"
     assert read(tmp_path, content).x.count() == 1999
+
+
+@pytest.mark.parametrize(
+    ("text", "first"),
+    [
+        ("Time (Europe/Berlin),x\n2024-03-01 00:00,1\n2024-03-01 01:00,2\n", "2024-02-29T23"),
+        ("time,x,tz_cd\n2024-03-01 00:00,1,EST\n2024-03-01 01:00,2,EST\n", "2024-03-01T05"),
+        ("time,x,tz\n2024-03-01T00:00Z,1,PDT\n2024-03-01T01:00Z,2,PDT\n", "2024-03-01T00"),
+        ("time,x\n1709251200000,1\n1709251800000,2\n", "2024-03-01T00"),
+        ("date,time,x\n" + "".join(f"20240301,{i}0,1\n" for i in range(6)), "2024-03-01T00"),
+    ],
+)
+def test_zones_and_epochs_that_a_table_states(tmp_path, text, first):
+    (tmp_path / "a.csv").write_text(text)
+    assert xneon.open_l0(tmp_path / "a.csv").time[0] == np.datetime64(first, "ns")
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cure"),
+    [
+        ("time,x\n1709251200000,1\n1709251800000,2\n", {"time_format": "unix"}, "milliseconds"),
+        ("time,x\n1709251200,1\n1709251800,2\n", {"time_format": "excel"}, "centuries away"),
+        ("time,x,tz_cd\n2024-03-01 00:00,1,EST\n2024-04-01 01:00,2,EDT\n", {}, "timezone="),
+    ],
+)
+def test_times_that_cannot_be_what_they_seem(tmp_path, text, options, cure):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(xneon.XneonError, match=cure):
+        xneon.open_l0(tmp_path / "a.csv", **options)
+
+
+def test_newest_first_over_the_end_of_daylight_saving(tmp_path):
+    times = pd.date_range("2024-10-26T23:00Z", periods=12, freq="20min")
+    rows = (f"{t:%Y-%m-%d %H:%M},1\n" for t in times.tz_convert("Europe/Berlin")[::-1])
+    (tmp_path / "a.csv").write_text("time,x\n" + "".join(rows))
+    ds = xneon.open_l0(tmp_path / "a.csv", timezone="Europe/Berlin")
+    assert list(ds.indexes["time"]) == list(times.tz_convert(None))
+
+
+def test_a_height_is_no_unit(tmp_path):
+    (tmp_path / "a.csv").write_text("time,T (2m),S (5 cm),P (0.1 mm)\n2024-03-01 00:00,1,2,3\n")
+    ds = xneon.open_l0(tmp_path / "a.csv")
+    assert ["units" in ds[name].attrs for name in ds] == [False, False, True]
+
+
+def test_sheets_as_sensors(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        for number, name in enumerate("AB"):
+            frame = pd.DataFrame({"time": pd.date_range("2024", periods=3), "x": number + 0.5})
+            frame.to_excel(book, sheet_name=name, index=False)
+    with pytest.raises(xneon.XneonError, match="sensor='sheet'"):
+        xneon.open_l0(tmp_path / "a.xlsx")
+    assert xneon.open_l0(tmp_path / "a.xlsx", sensor="sheet").x.sel(sensor="B").mean() == 1.5

@@ -19,6 +19,7 @@ from .._io.options import Options
 from .._model import timeline
 from .index import OUTPUT_MARK, Entry, file_digest, stat_of
 
+_NEAR = 2 * _clock.DAY  # of an output, where an input that it names must have had samples
 _OUTPUT_NAME = re.compile(r"(.*_\d{4}[-\dT]*)_[^_]+\.nc")
 
 
@@ -27,9 +28,9 @@ class Input:
     """A file as it was when a period read it."""
 
     sha256: str
-    own: str = ""  # a digest of what it gave to the period itself; empty if only to its margins
-    first: int = _clock.EARLIEST
-    last: int = _clock.LATEST
+    own: str  # a digest of what it gave to the period itself; empty if only to its margins
+    first: int
+    last: int
     samples: int = 0
     variables: str = ""
 
@@ -129,7 +130,9 @@ def recover(periods: Iterable[Period], folder: Path, old_index: Path, given: Seq
             path = located[name, digest]
             # Two folders' files of one name, of which only one was found.
             path += f" ({digest[:8]})" * (path in period.inputs)
-            period.inputs[path] = Input(digest, digest)
+            period.inputs[path] = Input(
+                digest, digest, int(times[0]) - _NEAR, int(times[-1]) + _NEAR
+            )
 
 
 def _output(path: Path) -> tuple[dict[Any, Any], Any] | None:

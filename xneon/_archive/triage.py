@@ -111,12 +111,15 @@ class Triage:
         for task in self._planned:
             for entry in task.entries:
                 readers[entry.path].append(task)
+        read = {entry.path for entry in entries}
         usable = [entry for entry in entries if entry.spans and not entry.gone]
         failed, superseded = {failure.name for failure in self._summary.failed}, []
         for name, period in self._manifest.own.items():
             first, last = period.span or (_clock.EARLIEST, _clock.LATEST - 1)
             if name in planned or first < self._span[0] or last >= self._span[1]:
                 continue
+            if any(x.own and k not in read and Path(k).exists() for k, x in period.inputs.items()):
+                continue  # this run has not looked at its files
             heirs = {k: _heir(k, x, usable) for k, x in period.inputs.items() if x.own}
             paths = [heir.path for heir in heirs.values() if heir]
             tasks = [

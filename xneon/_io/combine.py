@@ -180,6 +180,8 @@ def _check_overlaps(files: Sequence[File], merge_sensors: bool) -> None:
                 f"{path} and {other_path} have different values of {name!r} for the same times, so "
                 "they seem to come from different sensors. Open them one by one, or rename the "
                 "variable in each. To let the first stand, give merge_sensors=True."
+                + " For a series of each sheet, give sensor='sheet'."
+                * str(path).endswith("]")
             )
         if differing:
             warn(

@@ -97,8 +97,8 @@ def _spelt_otherwise(texts: Any, path: PathLike, options: Options) -> np.ndarray
         if bad.any():
             raise FileError(
                 f"{path}: {texts[int(bad.argmax())].as_py()!r}, in data row {bad.argmax() + 1}, is "
-                "no date and time. "
-                "Correct it, or describe the column with time_format='%d.%m.%Y %H:%M'."
+                "no date and time. If a new header or a footer begins there, cut the file. If not, "
+                "correct it, or describe the column with time_format='%d.%m.%Y %H:%M'."
             )
 
     def each(field: str, convert: Any) -> np.ndarray:
@@ -120,7 +120,8 @@ def _spelt_otherwise(texts: Any, path: PathLike, options: Options) -> np.ndarray
     hour = np.where(half, hour % 12 + 12 * (half - 1), hour)
     times = days + hour * HOUR + minute * MINUTE + second * SECOND
     times += fraction.cast(pa.int64()).to_numpy()
-    if not second.any() and times.size >= 4 * np.unique(times).size > 0:
+    has_clock = each("hour", lambda x: list(map(bool, x))).any()
+    if has_clock and not second.any() and times.size >= 4 * np.unique(times).size > 0:
         warn(
             f"{path}: many rows share each minute. "
             "A spreadsheet may have dropped the seconds; export it again."
@@ -232,6 +233,8 @@ def localize(times: np.ndarray, path: PathLike, options: Options) -> np.ndarray:
     zone = _zone(options.timezone or "UTC")
     if isinstance(zone, int):
         return times - zone if zone else times
+    if np.sign(np.diff(times)).sum() < -1:  # newest first, and the order tells the repeated hour
+        return localize(times[::-1], path, options)[::-1]
     local = pd.DatetimeIndex(times.view("M8[ns]"))
     skipped = local.tz_localize(zone, ambiguous=np.ones(times.size, bool), nonexistent="NaT").isna()
     if skipped.any():
@@ -263,6 +266,11 @@ def _with_format(texts: Any, path: PathLike, options: Options) -> np.ndarray:
                 .to_numpy(zero_copy_only=False)
             )
             times = from_numbers(numbers, pattern, "standard", path)
+            if np.mean((times < _clock.EARLIEST + DAY) | (times > _clock.LATEST - DAY)) > 0.5:
+                raise ValueError(
+                    f"{texts[0].as_py()} would be centuries away. Name the unit, as in "
+                    "time_format='milliseconds since 1970-01-01'"
+                )
             if options.time_format == "excel":  # whose days have too few digits for more
                 times = (times + 5 * 10**5) // 10**6 * 10**6
             zoned = options.time_format == "unix" or _split_epoch(pattern)[2]

@@ -22,7 +22,7 @@ from .options import Options
 
 ORIGINAL_UNITS = "original_units"
 _OF_TIME = re.compile(r"(?i)year|month|day|date|hour|time|^dt$")
-_SENTINEL = re.compile(r"-(9{2,}(\.9+)?|[67]999|3276[78]|[78]{4,})|9{3,}(\.9+)?")
+_SENTINEL = re.compile(r"-(9{2,}(\.9+)?|[67]999|3276[78]|[78]{4,})|[67]999|9{3,}(\.9+)?")
 
 
 def open_files(given: paths.Paths, options: Options, chunks: Any = None) -> xr.Dataset:
@@ -134,6 +134,7 @@ def _tables(path: Path, head: bytes, options: Options) -> list[combine.File]:
         label = Path(f"{path} [{name}]") if len(sheets) > 1 else path
         with contextlib.suppress(NoDataError):  # a sheet of notes
             ds = columns.read_text(label, options, text.encode())
+            ds.attrs |= {"sheet": name} if "sheet" in options.sensor_columns else {}
             found.append((label, frames.noted(ds, format="workbook")))
     if not found:
         raise NoDataError(f"{path} has no sheet with a column of times. Name it with time=.")

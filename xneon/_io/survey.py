@@ -55,7 +55,7 @@ class Reader:
                 list(dict.fromkeys([*given, *value])) if isinstance(value, list) else given or value
             )
             self.options = replace(self.options, **{name: merged})
-            self.assumed.setdefault(name, why)
+            self.assumed.setdefault(name, f"{name}={value!r} is assumed here. Without it: {why}")
         return self.options != before
 
 
@@ -78,7 +78,7 @@ def survey(files: Sequence[Path], options: Options) -> dict[str, Any]:
             for name in ancillary.measured(ds):
                 _add(variables, ds, name)
         reader.doubts += notes
-    doubts = [*reader.failures, *(f"{x} (That is assumed here.)" for x in reader.assumed.values())]
+    doubts = [*reader.failures, *reader.assumed.values()]
     doubts += [
         *distinct(reader.doubts),
         *(_doubts(facts, variables, rates, uneven, reader.options) if spans else ()),

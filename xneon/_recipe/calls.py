@@ -110,7 +110,7 @@ def reach_of(calls: Sequence[Call], interval: int, intervals: Mapping[str, int])
     Reaches add up along a chain, but not between steps on variables that have nothing to do with
     each other. `intervals` are those of the variables, where they are longer than the grid's.
     """
-    intervals, of_any, of_each = dict(intervals), 0, dict[str, int]()
+    intervals, of_any, of_each, slot = dict(intervals), 0, dict[str, int](), interval
     for call in calls:
         if call.step.gives == "windows":
             lengths = (_clock.duration(x, "window") for x in listed(call.arguments["window"]))
@@ -134,4 +134,4 @@ def reach_of(calls: Sequence[Call], interval: int, intervals: Mapping[str, int])
         if call.step.writes is None:
             of_any = length
         of_each |= {name: max(length, of_each.get(name, 0)) for name in call.writes}
-    return max([of_any, *of_each.values()]) + interval
+    return max([of_any, *of_each.values()]) + slot

@@ -21,7 +21,7 @@ from .._io import combine, frames
 from .._io.options import Options
 from .._io.survey import Reader
 from .._model import ancillary, identity, intervals, kinds, lookup, timeline
-from .._steps.suggest import suggest_thresholds
+from .._steps.suggest import own_interval, suggest_thresholds
 from .._thresholds import Thresholds
 from .._version import RECIPE_FORMAT
 from . import schema
@@ -46,7 +46,8 @@ def draft(files: Sequence[Path], options: Options) -> str:
     main = max(streams, key=lambda ds: ds.sizes["time"])
     interval = timeline.usual_interval(main, "time")
     span = int(np.ptp(timeline.nanoseconds(main, "time"))) + interval
-    safe = _safe_names(names)
+    safe, origin = _safe_names(names), _origin(main, interval)
+    slow = [name for name in names if own_interval(holders[name], name) > 1.5 * interval]
     for doubt in distinct([*reader.assumed.values(), *reader.doubts]):
         warn(doubt)
 
@@ -64,7 +65,13 @@ def draft(files: Sequence[Path], options: Options) -> str:
         "[output]",
         'period = "month"',
         'format = ["netcdf"]  # add "csv" for tables',
-        *_table("regularize", interval=format_duration(interval), **_alignment(main, interval)),
+        *(
+            ()
+            if origin
+            else _table(
+                "regularize", interval=format_duration(interval), **_alignment(main, interval)
+            )
+        ),
         "",
         "# No calibration is known, so L1 has no expanded uncertainty. For each sensor, add:",
         "#   [[steps]]",
@@ -73,9 +80,15 @@ def draft(files: Sequence[Path], options: Options) -> str:
         "#   calibration = { u_a1 = ..., u_a3 = ... }  # of one reading; its systematic part",
     ]
     for name, datasets in holders.items():
-        lines += _flag(datasets, name, safe[name])
+        lines += _flag(datasets, name, safe[name], name in slow)
     windows = [format_duration(x) for x in _windows(interval, span)]
-    lines += _table("aggregate", window=windows, variables=list(safe.values()))
+    lines += _table("aggregate", window=windows, variables=list(safe.values()), **origin)
+    if slow:
+        lines += _comment(
+            "These come less often than the rows, so empty slots are not held against them, and "
+            "their outages show only in the counts. A recipe of their own would test them better."
+        )
+        lines.append(f"ignore = {_toml({safe[name]: ['null', 'gap'] for name in slow})}")
     amounts = (
         x for x in names if re.search("(?i)rain|precip", x) and not re.search("(?i)rate|cum", x)
     )
@@ -128,7 +141,7 @@ def _input(
     for name in schema.Input.model_fields:
         if (value := getattr(reader.options, name)) or (value is False and name == "day_first"):
             if name in reader.assumed:
-                yield from _comment(f"Assumed; check it. {reader.assumed[name]}")
+                yield from _comment(f"Check this: {reader.assumed[name]}")
             yield f"{name} = {_toml(value)}"
     if not reader.options.timezone and not main.encoding.get(frames.READ, {}).get("zone"):
         yield '# timezone = "+01:00"  # the files state none, so their times are taken as UTC'
@@ -168,6 +181,15 @@ def _alignment(ds: xr.Dataset, interval: int) -> dict[str, str]:
     return {"align": "nearest"} if nearest - floor > times.size / 200 else {}
 
 
+def _origin(ds: xr.Dataset, interval: int) -> dict[str, str]:
+    """Records such as local days would lie across the slots and windows of the clock."""
+    bounds = intervals.of(ds, "time")
+    if bounds is None or not 0.05 < bounds[0, 0] % interval / interval < 0.95:
+        return {}
+    is_even = timeline.as_it_is(ds, "time").interval == interval
+    return {"origin": format_instant(bounds[0, 0])} if is_even else {}
+
+
 def _windows(interval: int, span: int) -> list[int]:
     """The shortest with six samples, and a longer one if the record has a few of those."""
     fitting = [x for x in _WINDOWS if x % interval == 0 and (x > 10 * SECOND or span < 3 * MINUTE)]
@@ -178,11 +200,13 @@ def _windows(interval: int, span: int) -> list[int]:
     return [full[0], longer] if full[0] < longer <= span / 3 and longer in full else full[:1]
 
 
-def _flag(datasets: list[xr.Dataset], name: str, safe: str) -> list[str]:
+def _flag(datasets: list[xr.Dataset], name: str, safe: str, is_slow: bool) -> list[str]:
     try:
         limits = suggest_thresholds(datasets, name)
     except XneonError:
         return ["", *_comment(f"{safe} has too few values to draft limits from.")]
+    if is_slow:  # the other tests need neighbours
+        limits = Thresholds(limits.range, gap=None, spike_window=None, units=limits.units)
     usual, given = Thresholds(), dict[str, Any]()
     for field in dataclasses.fields(limits):
         if (value := getattr(limits, field.name)) != getattr(usual, field.name):

@@ -26,9 +26,8 @@ _TIMES = [n * _clock.MINUTE for n in (10, 15, 20, 30, 45)] + [
 def suggest_thresholds(datasets: Sequence[xr.Dataset], var: str) -> Thresholds:
     """The loosest limits that any series of `var` in these needs."""
     array = lookup.variable(datasets[0], var)
-    dim, kind = timeline.time_dim(array), kinds.of(array)
+    kind, interval = kinds.of(array), own_interval(datasets, var)
     units = lookup.units_of(array) if lookup.has_units(array) else None
-    interval = timeline.usual_interval(array, dim)
     turn = kinds.circle(array).turn if kind == "direction" else 0.0
     least = max(_LEAST_STUCK[0], _LEAST_STUCK[1] // interval)
     series = [x for ds in datasets for x in _series(ds, var) if x[0].size >= drafting.FEWEST]
@@ -70,6 +69,16 @@ def suggest_thresholds(datasets: Sequence[xr.Dataset], var: str) -> Thresholds:
         spike_missing=drafting.SPIKE_MISSING,
         units=units,
     )
+
+
+def own_interval(datasets: Sequence[xr.Dataset], var: str) -> int:
+    """That of its values, which may come less often than the rows."""
+    array = lookup.variable(datasets[0], var)
+    dim = timeline.time_dim(array)
+    head = array.isel({dim: slice(_MOST)})
+    present = head.notnull().any([other for other in head.dims if other != dim]).values
+    own = _clock.usual_interval(timeline.nanoseconds(head, dim)[present]) or 0
+    return max(own, timeline.usual_interval(array, dim))
 
 
 def _is_humidity(array: xr.DataArray) -> bool:

@@ -28,8 +28,9 @@ def read_text(path: Path, options: Options, content: bytes | None = None) -> xr.
     found, waits = _table(path, options, content)
     said = conventions.of(found)
     found.missing = [*found.missing, *said.words]
-    wanted, reading = options.time_columns, _with_zone(path, options.dates, said.zone)
-    time_names = [_named(found, name) for name in wanted] or times.columns(found)
+    time_names = [_named(found, name) for name in options.time_columns] or times.columns(found)
+    is_zoned = any(map(times.own_zone, map(str, found.columns[time_names[-1]][:1].to_pylist())))
+    reading = _with_zone(path, options.dates, None if is_zoned else said.zone)
     stamps, dated, zone = times.read(found, time_names, reading)
     ends, bounds = times.both_ends(found, time_names, dated, reading) or ([], None)
     if said.ends_at_stamps:

@@ -55,6 +55,8 @@ def of(found: Table) -> Conventions:
             name, units
         )
     _comments(found, said)
+    if column := found.named("tz", "tz_cd", "timezone", "utc_offset"):
+        said.zone = ", ".join(filter(None, found.text(column).unique().to_pylist()[:4])) or None
     if found.layout.attrs or found.layout.processing or found.layout.units[:1] == ["TS"]:
         _campbell(found, said)
     elif found.named("TIMESTAMP_START") and found.named("TIMESTAMP_END"):

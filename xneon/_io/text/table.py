@@ -25,6 +25,7 @@ from .layout import Layout
 MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "—", "–", "?")
 _ERROR_MARK = r"^\*[*. ]*$"
 _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?"
+_HEIGHT = re.compile(r"[-+]?(?!0\.0*1 |1 )\d+(\.\d+)? ?(m|cm|ft)")  # "T (2 m)" has no units
 _TRUTHS = {"true": "1", "false": "0"}
 _PLAIN = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)$"
 
@@ -223,7 +224,7 @@ def _names(path: PathLike, found: Layout, given: bool) -> tuple[list[str], dict[
         stated = found.units[i].strip("()[]-– ") if i < len(found.units) else ""
         if all(map(_units.is_known, (stated, unit))) and _units.conversion(stated, unit) != (1, 0):
             raise FileError(f"{path} gives {name!r} both in {unit!r} and in {stated!r}. Keep one.")
-        units[name] = stated or unit
+        units[name] = stated or ("" if _HEIGHT.fullmatch(unit) else unit)
     return names, units
 
 

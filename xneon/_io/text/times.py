@@ -19,6 +19,9 @@ from . import layout, table
 from .layout import part_roles
 
 _LOCAL_ZONE = re.compile(r"(?i)(?<![a-z])(local|lst|ak[sd]t|[ecmpah][sd]t|ces?t|bst)(?![a-z])")
+_PLACE = re.compile(
+    r"\b(Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)/[\w/-]+"
+)
 # What these labels most often mean. Some stand for other zones elsewhere, so none is assumed.
 _USUAL_OFFSETS = {"est": -5, "cst": -6, "mst": -7, "pst": -8, "akst": -9, "hst": -10, "cet": 1}
 
@@ -90,7 +93,7 @@ def read(
     else:
         texts = pc.binary_join_element_wise(*stamps, " ") if len(stamps) > 1 else stamps[0]
         times = dates.parse(texts, found.path, options)
-    own = _own_zone(top) or options.time_format == "unix"
+    own = own_zone(top) or options.time_format == "unix"
     return times, dated, "in each stamp" if own else options.timezone or ""
 
 
@@ -147,7 +150,7 @@ def _nanoseconds(seconds: np.ndarray) -> np.ndarray:
     return np.rint(np.multiply(seconds, 1000)).astype(np.int64) * (_clock.SECOND // 1000)
 
 
-def _own_zone(stamp: str) -> bool:
+def own_zone(stamp: str) -> bool:
     return bool(re.search(r"(?i):\d\d(\.\d+)? ?(Z|UTC|GMT|[-+]\d\d:?\d\d)$", stamp))
 
 
@@ -159,19 +162,23 @@ def _with_header_hints(
     if options.timezone is None:
         if offset := re.search(r"(?i)(?:UTC|GMT) ?([-+]\d\d?(?::?\d\d)?)", label):
             options = replace(options, timezone=offset[1])
+        elif (zone := _PLACE.search(label)) and not own_zone(first):
+            options = replace(options, timezone=zone[0])
         elif zone := re.search(r"(?i)(UTC|GMT)\W+\d\d?\b", label):  # whose sign is lost
             raise zone_doubt(found.path, zone[0])
         elif re.search(r"(?i)(?<![a-z])(UTC|GMT)(?![a-z])", label) and not _LOCAL_ZONE.search(
             label
         ):
             options = replace(options, timezone="UTC")
-        elif (zone := _LOCAL_ZONE.search(label)) and not _own_zone(first):
+        elif (zone := _LOCAL_ZONE.search(label)) and not own_zone(first):
             raise zone_doubt(found.path, zone[1])
     if options.time_format is None and len(names) == 1:
         if epoch := re.search(r"(?i)[a-z]+ since [^)\]]+", label):
             return replace(options, time_format=epoch[0].strip())
         if re.fullmatch(r"1\d{9}([.,]\d*)?", first) and not first.startswith("19"):
             return replace(options, time_format="unix")
+        if re.fullmatch(r"1[0-8]\d{11}", first):
+            return replace(options, time_format="milliseconds since 1970-01-01 UTC")
         if layout.is_number(first) and not layout.is_date(first):
             raise FileError(
                 f"{found.path}: the time {first!r} is a bare number. Say what it counts with "
