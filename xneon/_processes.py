@@ -18,6 +18,16 @@ ENVIRONMENT = {
 _settings: dict[str, str] = {}
 
 
+def keep_freed_memory() -> None:
+    """The same for this process, which only the command line may change."""
+    if sys.platform == "linux":
+        import ctypes
+
+        with contextlib.suppress(OSError, AttributeError):  # another C library
+            for number, name in ((-1, "MALLOC_TRIM_THRESHOLD_"), (-3, "MALLOC_MMAP_THRESHOLD_")):
+                ctypes.CDLL(None).mallopt(number, int(ENVIRONMENT[name]))
+
+
 def prepare() -> None:
     """Import once, beside this process's own imports, what every worker would import for itself.
 

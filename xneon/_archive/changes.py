@@ -51,7 +51,9 @@ def found_in(
         order = in_order(times, *span)
         order = order[~np.isnan(values[order])]
         times, values = times[order], values[order]
-    if grid and times.size:
+    if grid and times.size and values.min() == values.max():  # as on most days
+        times, values = times[:1] // interval * interval, values[:1]
+    elif grid and times.size:
         times = times // interval * interval
         new = times[1:] > times[:-1]
         stands = np.append(True, new) if grid["keep"] == "first" else np.append(new, True)

@@ -25,6 +25,7 @@ _lock = threading.Lock()
 class Parsed:
     identity: tuple[str, ...]
     ds: xr.Dataset
+    size: int
     notes: list[Note]
     checked: set[Any] = field(default_factory=set)  # the sets of files that it is known to fit
     _sorted: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
@@ -50,12 +51,13 @@ def read(path: str, state: str, options: Options, in_use: Collection[str] = ()) 
     key = (path, state, repr(options))
     with _lock:
         found = _kept.pop(key, None)
-        spare = {x: each.ds.nbytes for x, each in _kept.items() if x[0] not in in_use}
+        spare = {x: each.size for x, each in _kept.items() if x[0] not in in_use}
         while not found and sum(spare.values()) > _SPARE_BYTES:
             del _kept[oldest := next(iter(spare))], spare[oldest]
     if found is None:
         with collecting() as notes:
-            found = Parsed(key, l0.read_file(Path(path), options), notes)
+            ds = l0.read_file(Path(path), options)
+        found = Parsed(key, ds, ds.nbytes, notes)
     with _lock:
         _kept[key] = found
     for note in found.notes:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import signal
 import sys
 import warnings
@@ -157,6 +158,8 @@ def process(
     as_json: Annotated[bool, Option("--json", help="Print the summary as JSON.")] = False,
 ) -> None:
     """Run a recipe on L0 files, and write L1 for each stream and period."""
+    _processes.keep_freed_memory()
+    gc.set_threshold(100_000)  # the usual 700 has it search the imported modules again and again
     if workers is not None and workers > 1 and not dry_run:
         _processes.prepare()
     from .._archive import Wishes

@@ -18,25 +18,55 @@ from .series import Piece, Plan, apply, stretches
 
 @dataclass(frozen=True)
 class Placement:
-    """Sample `sources[i]` belongs in slot `slots[i]`, of `size`. The slots ascend, and within
-    one the sources come in order of preference."""
+    """Which sample belongs in which of `size` slots, as rows of (source, slot, length): real
+    records have few holes, so this takes next to no memory. The slots ascend, and within one the
+    sources come in order of preference."""
 
-    sources: np.ndarray
-    slots: np.ndarray
+    runs: np.ndarray
     size: int
     _cuts: dict[int, list] = field(default_factory=dict)  # every variable needs the same ones
 
     @classmethod
+    def of(cls, sources: np.ndarray, places: np.ndarray, size: int) -> Placement:
+        return cls(slots.runs_of(sources, places), size)
+
+    @classmethod
     def on_grid(cls, times: np.ndarray, grid: Axis, last: bool = False) -> Placement:
-        sources = in_order(times, grid.start, grid.last + grid.interval)
-        slots = (times[sources] - grid.start) // grid.interval
+        ends = (grid.start, grid.last + grid.interval)
+        if not last and (times[1:] >= times[:-1]).all():
+            low, high = np.searchsorted(times, ends)
+            find = partial(
+                slots.runs_on_grid, np.ascontiguousarray(times[low:high]), grid.start, grid.interval
+            )
+            find(runs := np.empty((find(np.empty((0, 3), np.int64)), 3), np.int64))
+            runs[:, 0] += low
+            return cls(runs, grid.size)
+        sources = in_order(times, *ends)
+        places = (times[sources] - grid.start) // grid.interval
         if last:
-            sources = sources[np.lexsort((-np.arange(slots.size), slots))]
-        return cls(sources, slots, grid.size)
+            sources = sources[np.lexsort((-np.arange(places.size), places))]
+        return cls.of(sources, places, grid.size)
+
+    @property
+    def sources(self) -> np.ndarray:
+        return slots.unrolled(self.runs[:, 0], self.runs[:, 2])
+
+    @property
+    def slots(self) -> np.ndarray:
+        return slots.unrolled(self.runs[:, 1], self.runs[:, 2])
 
     @property
     def leaves_holes(self) -> bool:
-        return not self.slots.size or int(np.count_nonzero(np.diff(self.slots))) + 1 < self.size
+        return int(self.runs[:, 2].sum() - _shared(self.runs).sum()) < self.size
+
+    @property
+    def moves_nothing(self) -> bool:
+        return self.runs.tolist() == [[0, 0, self.size]] if len(self.runs) == 1 else False
+
+    @property
+    def rivals(self) -> tuple[np.ndarray, np.ndarray]:
+        """The sources that share a slot with another, and their slots."""
+        return _rivals(self.runs)
 
     def place(
         self, family: Sequence[xr.Variable], dim: str, fills: Sequence[Any], dtypes: Sequence[Any]
@@ -45,25 +75,37 @@ class Placement:
 
         def plan(borders: Sequence[int]) -> list[Piece]:
             return [
-                Piece(low, high, size, partial(_place, choice, size, fills, dtypes))
-                for low, high, size, choice in self._cut(len(borders) - 1)
+                Piece(low, high, size, partial(_place, runs, size, fills, dtypes))
+                for low, high, size, runs in self._cut(len(borders) - 1)
             ]
 
         return apply(plan, family, dim, dtypes)
 
-    def _cut(self, count: int) -> list[tuple[int, int, int, tuple[np.ndarray, ...]]]:
-        """For each of `count` pieces: what it reads, its size, and how it chooses its samples."""
+    def _cut(self, count: int) -> list[tuple[int, int, int, np.ndarray]]:
+        """For each of `count` pieces: what it reads, its size, and its own runs."""
         if count not in self._cuts:
             self._cuts[count] = []
+            starts, ends = self.runs[:, 1].copy(), self.runs[:, 1] + self.runs[:, 2]
             for first, stop in stretches([self.size * i // count for i in range(count + 1)]):
-                mine = slice(*np.searchsorted(self.slots, [first, stop]))
-                sources, places = self.sources[mine], self.slots[mine] - first
-                low, high = (int(sources.min()), int(sources.max()) + 1) if sources.size else (0, 0)
-                choice: tuple[np.ndarray, ...] = (sources - low, places)
-                if (places[1:] != places[:-1]).all():  # no slot has a choice to make
-                    choice = (slots.pick(np.ones(high - low, bool), *choice, stop - first),)
-                self._cuts[count].append((low, high, stop - first, choice))
+                mine = slice(np.searchsorted(ends, first, "right"), np.searchsorted(starts, stop))
+                begin, end = np.maximum(starts[mine], first), np.minimum(ends[mine], stop)
+                sources, lengths = self.runs[mine, 0] + begin - starts[mine], end - begin
+                low, high = (sources.min(), (sources + lengths).max()) if sources.size else (0, 0)
+                runs = np.stack([sources - low, begin - first, lengths], axis=1)
+                self._cuts[count].append((int(low), int(high), stop - first, runs))
         return self._cuts[count]
+
+
+def _shared(runs: np.ndarray) -> np.ndarray:
+    """Whether each run but the first begins in the slot in which the one before it ends."""
+    return runs[1:, 1] < runs[:-1, 1] + runs[:-1, 2]
+
+
+def _rivals(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    later = np.flatnonzero(_shared(runs)) + 1
+    sources = np.stack([runs[later - 1, 0] + runs[later - 1, 2] - 1, runs[later, 0]], 1).ravel()
+    new = np.diff(sources, prepend=-1) != 0
+    return sources[new], np.repeat(runs[later, 1], 2)[new]
 
 
 def in_order(times: np.ndarray, start: int, end: int) -> np.ndarray:
@@ -75,11 +117,16 @@ def in_order(times: np.ndarray, start: int, end: int) -> np.ndarray:
 
 
 def _place(
-    choice: Sequence[np.ndarray], size: int, fills: Sequence, dtypes: Sequence, *family: Any
+    runs: np.ndarray, size: int, fills: Sequence, dtypes: Sequence, *family: Any
 ) -> list[np.ndarray]:
-    """`choice` is the picks themselves, or the sources and their slots."""
-    picks = choice[0] if len(choice) == 1 else slots.pick(~pd.isna(family[0]), *choice, size)
-    return [slots.take(x, picks, *rest) for x, *rest in zip(family, fills, dtypes, strict=True)]
+    sources, places = _rivals(runs)
+    chosen = slots.standing(~pd.isna(family[0][sources]), places)
+    results = [
+        slots.placed(x, runs, size, *rest) for x, *rest in zip(family, fills, dtypes, strict=True)
+    ]
+    for result, values in zip(results, family, strict=True):
+        result[places[chosen]] = values[sources[chosen]]
+    return results
 
 
 def by_window(axis: Axis, windows: Axis, function: Callable[..., Sequence[np.ndarray]]) -> Plan:
@@ -121,4 +168,7 @@ def _hold(
     source: Axis, target: Axis, fill: Any, dtype: Any, values: np.ndarray
 ) -> list[np.ndarray]:
     starts, stops = (target.count_before(source.times + lag) for lag in (0, source.interval))
-    return [slots.take(values, slots.spans_to_picks(starts, stops, target.size), fill, dtype)]
+    edges = np.stack([starts, np.minimum(stops, np.append(starts[1:], target.size))], axis=1)
+    held = np.full(2 * source.size + 1, fill, dtype)
+    held[1::2] = values
+    return [np.repeat(held, np.diff(edges.ravel(), prepend=0, append=target.size))]

@@ -294,7 +294,10 @@ def _joined_along(datasets: Sequence[xr.Dataset], dim: str) -> dict[Hashable, xr
         times[a].max() < times[b].min() for held in blocks for a, b in itertools.pairwise(held)
     )
     slots = None
-    if not (in_a_row and all(np.array_equal(block, joined) for block in blocks.values())):
+    if not (
+        in_a_row
+        and all(block is joined or np.array_equal(block, joined) for block in blocks.values())
+    ):
         joined, slots = union(times)
         rates = [
             timeline.usual_interval(datasets[held[0]], dim)
@@ -306,13 +309,13 @@ def _joined_along(datasets: Sequence[xr.Dataset], dim: str) -> dict[Hashable, xr
     if starts := _flight_starts(datasets, times):
         attrs[aircraft.FLIGHT_STARTS] = " ".join(starts)
 
-    variables = {dim: xr.Variable(dim, joined.view("M8[ns]"), attrs, datasets[0][dim].encoding)}
+    variables = {dim: timeline.indexed(dim, joined, attrs, datasets[0][dim].encoding)}
     for held, names in groups.items():
         block = {x: _concatenated([datasets[i].variables[x] for i in held], dim) for x in names}
         if slots is not None:
             places = np.concatenate([slots[i] for i in held])
             order = np.argsort(places, kind="stable")
-            block = move(xr.Dataset(block), dim, Placement(order, places[order], joined.size))
+            block = move(xr.Dataset(block), dim, Placement.of(order, places[order], joined.size))
         variables |= block  # type: ignore[arg-type]
     return variables  # type: ignore[return-value]
 

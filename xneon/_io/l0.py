@@ -47,9 +47,19 @@ def open_files(given: paths.Paths, options: Options, chunks: Any = None) -> xr.D
                 f"{suggest(unknown[0], ds.dims)}"
             )
     bounds = {intervals.name_of(ds, dim) for dim in timeline.time_dims(ds)} - {None}
-    lazy = ds.chunk(chunks)
-    for name in bounds:  # which belong to the time axis
-        lazy.variables[name].data = ds.variables[name].data
+    # The axes and their bounds stay in memory, and dask would copy them to give them a name.
+    lazy, chunked = ds.copy(), ds.drop_vars([*ds.xindexes, *bounds])
+    if isinstance(chunks, Mapping):
+        named = {dim: size for dim, size in chunks.items() if dim in chunked.dims}
+        chunked = (
+            ds.chunk(chunks)
+            if any(hasattr(x, "freq") for x in named.values())
+            else chunked.chunk(named)
+        )
+    else:
+        chunked = chunked.chunk(chunks)
+    for name in chunked.variables.keys() - {*ds.xindexes, *bounds}:
+        lazy.variables[name].data = chunked.variables[name].data
     return lazy
 
 

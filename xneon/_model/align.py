@@ -35,7 +35,7 @@ def in_time_order(array: xr.DataArray) -> tuple[xr.Variable, Axis]:
     if axis.uneven is None or (np.diff(axis.uneven) >= 0).all():
         return array.variable, axis
     order = in_order(axis.uneven, _clock.EARLIEST, _clock.LATEST + 1)
-    placement = Placement(order, np.arange(order.size), order.size)
+    placement = Placement.of(order, np.arange(order.size), order.size)
     (variable,) = placement.place([array.variable], dim, [None], [array.dtype])
     return variable, Axis(dim, 0, int(axis.uneven[order[0]]), order.size, axis.uneven[order])
 
@@ -50,7 +50,9 @@ def onto(
     if not (timeline.time_dims(array) and timeline.time_dims(target)):
         return array.variable
     dim, new_dim = timeline.time_dim(array), timeline.time_dim(target)
-    if array.indexes[dim].equals(target.indexes[new_dim]):
+    if (index := array.indexes[dim]) is target.indexes[new_dim] or index.equals(
+        target.indexes[new_dim]
+    ):
         dims = [new_dim if each == dim else each for each in array.dims]
         return xr.Variable(dims, array.data)
     dtype = array.dtype if isinstance(fill, int) else np.dtype(np.float64)
@@ -67,7 +69,7 @@ def onto(
                 by_window(axis.later(lead), source, _any_fails), [variable], dim, [dtype]
             )
         else:
-            placement = Placement.on_grid(timeline.nanoseconds(array, dim) + lead, source)
+            placement = Placement.on_grid(timeline.nanoseconds(array, dim), source.later(-lead))
             (variable,) = placement.place([variable], dim, [fill], [dtype])
     return hold(variable, source, wanted, fill, dtype)
 

@@ -201,13 +201,17 @@ def brought(
     ds: xr.Dataset, source: str, target: xr.DataArray, only: Collection[str] | None = None
 ) -> Flags:
     """The flags of `source`, on the time axis of `target`."""
-    found = {}
+    found, like = {}, ds[source]
     if only is None:
         check(ds, source)
     for test, flag in tests(ds, source).items():
         if only is None or test in only:
-            whole = flag.set_dims({**ds[source].sizes, **flag.sizes})
-            array = xr.DataArray(whole, {dim: ds[dim] for dim in whole.dims if dim in ds.indexes})
+            whole = flag.set_dims({**like.sizes, **flag.sizes})
+            array = (
+                like.copy(deep=False, data=whole.data)
+                if whole.dims == like.dims
+                else xr.DataArray(whole, {dim: ds[dim] for dim in whole.dims if dim in ds.indexes})
+            )
             moved = align.onto(array, target, ancillary.empty_slot(f"qf_{test}"), worst=True)
             found[test] = xr.Variable(moved.dims, moved.data, joint_attrs([flag]))
     return found

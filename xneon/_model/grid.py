@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from .. import _clock, _limits
@@ -38,8 +39,11 @@ def ensure_regular(ds: xr.Dataset, name: str) -> tuple[xr.Dataset, Axis]:
 
 def deciding_times(ds: xr.Dataset, dim: str, step: int, align: str) -> np.ndarray:
     """For each record, a time inside the slot that it belongs to."""
-    times = intervals.middles(ds, dim)
-    return times + _clock.lead(step, align if intervals.name_of(ds, dim) is None else "floor")
+    return intervals.middles(ds, dim) + _lead(ds, dim, step, align)
+
+
+def _lead(ds: xr.Dataset, dim: str, step: int, align: str) -> int:
+    return _clock.lead(step, align if intervals.name_of(ds, dim) is None else "floor")
 
 
 def on_grid(
@@ -49,10 +53,10 @@ def on_grid(
     bounds = intervals.checked(ds, dim)
     ds = intervals.without(ds, dim) if bounds is None else ds
     if keep == "all":
-        times = timeline.nanoseconds(ds, dim) if bounds is None else bounds[:, 0]
+        times, lead = timeline.nanoseconds(ds, dim) if bounds is None else bounds[:, 0], 0
     else:
-        times = deciding_times(ds, dim, step, align)
-    grid, ds, loss = _grid(times, dim, step, span), intervals.without(ds, dim), ""
+        times, lead = intervals.middles(ds, dim), _lead(ds, dim, step, align)
+    grid, ds, loss = _grid(times, lead, dim, step, span), intervals.without(ds, dim), ""
     stale = (timeline.KEEP, timeline.PACE, timeline.SLOTS, timeline.JOINED, "actual_range")
     attrs = {k: v for k, v in ds[dim].attrs.items() if k not in stale}
     attrs[timeline.INTERVAL] = format_duration(step)
@@ -61,10 +65,12 @@ def on_grid(
         attrs[timeline.KEEP] = keep
         placement, new_times = _every_reading(times, grid)
     else:
-        placement, new_times = Placement.on_grid(times, grid, keep == "last"), grid.times
+        placement, new_times = (
+            Placement.on_grid(times, grid.later(-lead), keep == "last"),
+            grid.times,
+        )
         loss = _loss(ds, placement, grid, times if align == "floor" and bounds is None else None)
-    unmoved = new_times.size == times.size == placement.sources.size and not placement.leaves_holes
-    unmoved = unmoved and bool((placement.sources == placement.slots).all())
+    unmoved = new_times.size == times.size and placement.moves_nothing
     moved = {} if unmoved else move(ds, dim, placement)
     moved[dim] = timeline.coordinate(dim, new_times, **attrs)
     moved[dim].encoding = {k: v for k, v in ds[dim].encoding.items() if k == "units"}
@@ -86,27 +92,29 @@ def on_grid(
 
 def _loss(ds: xr.Dataset, placement: Placement, grid: Axis, times: np.ndarray | None) -> str:
     """Words for the readings that share a slot, if they are more than stray ones."""
-    if np.count_nonzero(placement.slots[1:] == placement.slots[:-1]) < _STRAY:
+    sources, places = placement.rivals
+    if _repeats(places).size < _STRAY:
         return ""
     series = [v for v in ds.data_vars.variables.values() if grid.dim in v.dims]
-    readings: list[Any] = [slice(None)]
-    if not any(
-        v.chunks for v in series
-    ):  # files that were joined each leave the others' times empty
-        along = (v.notnull().transpose(..., grid.dim).values for v in series)
-        rows = (row for x in along for row in x.reshape(-1, x.shape[-1])[:20])
-        readings = [row[placement.sources] for row in rows] or readings
+    rows: list[np.ndarray] = []
+    if not any(v.chunks for v in series):  # joined files each leave the others' times empty
+        along = (v.transpose(..., grid.dim).values for v in series)
+        rows = [row for x in along for row in x.reshape(-1, x.shape[-1])[:20]]
     elif timeline.JOINED in ds[grid.dim].attrs:
         return ""
-    mine = max(readings, key=lambda x: _repeats(placement.slots[x]).size)
-    total, lost = placement.slots[mine].size, _repeats(placement.slots[mine])
+    rows = rows or [np.broadcast_to(0, ds.sizes[grid.dim])]
+    losses = [_repeats(places[pd.notna(row[sources])]) for row in rows]
+    lost, row = max(zip(losses, rows, strict=True), key=lambda pair: pair[0].size)
+    present = pd.notna(row)
+    total = min(int(placement.runs[:, 2].sum()), np.count_nonzero(present))
     crowded = np.unique(lost)
     in_a_row = (crowded[_STRAY - 1 :] - crowded[: 1 - _STRAY] == _STRAY - 1).any()
     if lost.size < _STRAY or not (in_a_row or 200 * lost.size > total):
         return ""
     cure = "Check the clock and the interval; keep='all' keeps them, and aggregate averages them."
     if times is not None:
-        nearest = np.sort((times[placement.sources[mine]] + grid.interval // 2) // grid.interval)
+        placed = placement.sources
+        nearest = np.sort((times[placed[present[placed]]] + grid.interval // 2) // grid.interval)
         if 4 * _repeats(nearest).size < lost.size:
             cure = "The times jitter about the tick: give regularize align='nearest'."
     return (
@@ -120,14 +128,13 @@ def _repeats(slots: np.ndarray) -> np.ndarray:
     return slots[1:][slots[1:] == slots[:-1]]
 
 
-def _grid(times: np.ndarray, dim: str, step: int, span: tuple[int, int]) -> Axis:
+def _grid(times: np.ndarray, lead: int, dim: str, step: int, span: tuple[int, int]) -> Axis:
     start, end = span
     if start > _clock.EARLIEST and end < _clock.LATEST:
         return _within_limits(Axis.covering(dim, step, start, end - 1), None)
     low = start - start % step if start > _clock.EARLIEST else start
-    inside = (
-        times if span == (_clock.EARLIEST, _clock.LATEST) else times[(times >= low) & (times < end)]
-    )
+    is_open = span == (_clock.EARLIEST, _clock.LATEST)
+    inside = times if is_open else times[(times >= low - lead) & (times < end - lead)]
     if inside.size == 0:
         raise XneonError(
             "No sample lies between start and end: the data run from "
@@ -135,8 +142,8 @@ def _grid(times: np.ndarray, dim: str, step: int, span: tuple[int, int]) -> Axis
             "Correct start= or end=."
         )
     refuse_stray(inside, step)
-    first = start if start > _clock.EARLIEST else int(inside.min())
-    last = end - 1 if end < _clock.LATEST else int(inside.max())
+    first = start if start > _clock.EARLIEST else int(inside.min()) + lead
+    last = end - 1 if end < _clock.LATEST else int(inside.max()) + lead
     return _within_limits(Axis.covering(dim, step, first, last), inside.size)
 
 
@@ -179,7 +186,7 @@ def _every_reading(times: np.ndarray, grid: Axis) -> tuple[Placement, np.ndarray
     fillers = grid.times[empty]
     places = np.arange(readings.size) + np.searchsorted(fillers, readings)
     new_times = np.sort(np.concatenate([readings, fillers]), kind="stable")
-    return Placement(sources, places, new_times.size), new_times
+    return Placement.of(sources, places, new_times.size), new_times
 
 
 def move(ds: xr.Dataset, dim: str, placement: Placement) -> dict[Hashable, xr.Variable]:

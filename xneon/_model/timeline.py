@@ -12,6 +12,7 @@ import xarray as xr
 from .. import _clock
 from .._clock import Axis
 from .._errors import XneonError, listing
+from .._science import slots
 
 # Attributes of a time coordinate. They are checked against the times before they are believed.
 INTERVAL, KEEP = "xneon_interval", "xneon_keep"
@@ -95,7 +96,7 @@ def as_it_is(data: Labelled, dim: str) -> Axis:
         return Axis(dim, stated_interval(data, dim) or _clock.SECOND, int(times[0]), 1)
     step = int(times[1]) - int(times[0])
     ends_fit = step > 0 and int(times[-1]) - int(times[0]) == step * (times.size - 1)
-    if ends_fit and (np.diff(times) == step).all():
+    if ends_fit and slots.is_even(np.ascontiguousarray(times), step):
         return Axis(dim, step, int(times[0]), times.size)
     return Axis(dim, 0, int(times[0]), times.size, times)
 
@@ -126,4 +127,11 @@ def usual_interval(data: Labelled, dim: str) -> int:
 
 def coordinate(dim: str, times: np.ndarray, **attrs: Any) -> xr.Variable:
     attrs = {"standard_name": "time", "long_name": "time", "axis": "T"} | attrs
-    return xr.Variable(dim, times.view("M8[ns]"), attrs)
+    return indexed(dim, times, attrs)
+
+
+def indexed(dim: str, times: np.ndarray, attrs: Any, encoding: Any = None) -> xr.Variable:
+    """From a bare array, xarray would make a copy."""
+    return xr.IndexVariable(
+        dim, pd.DatetimeIndex(times.view("M8[ns]"), copy=False), attrs, encoding
+    )

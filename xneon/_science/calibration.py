@@ -4,18 +4,24 @@ import numpy as np
 
 from .jit import kernel
 
+_BLOCK = 1024  # samples that stay in the fastest cache between passes
+
 
 @kernel
 def polynomial(raw: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The value and the slope, constant term first (NEON.DOC.000654, Eq. 1 and 8)."""
-    values, slopes = np.full(raw.size, coefficients[-1]), np.zeros(raw.size)
-    for coefficient in coefficients[-2::-1]:
-        for i in range(raw.size):
-            slopes[i] = slopes[i] * raw[i] + values[i]
-            values[i] = values[i] * raw[i] + coefficient
-    for i in range(raw.size):
-        if not np.isfinite(raw[i]):
-            values[i], slopes[i] = raw[i], np.nan
+    values, slopes = np.empty(raw.size), np.empty(raw.size)
+    for start in range(0, raw.size, _BLOCK):
+        x = raw[start : start + _BLOCK]
+        value, slope = values[start : start + _BLOCK], slopes[start : start + _BLOCK]
+        value[:], slope[:] = coefficients[-1], 0.0
+        for coefficient in coefficients[-2::-1]:
+            for i in range(x.size):
+                slope[i] = slope[i] * x[i] + value[i]
+                value[i] = value[i] * x[i] + coefficient
+        for i in range(x.size):
+            known = np.isfinite(x[i])
+            value[i], slope[i] = value[i] if known else x[i], slope[i] if known else np.nan
     return values, slopes
 
 

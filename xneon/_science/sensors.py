@@ -39,7 +39,7 @@ def limit_test(values: np.ndarray, low: float | None, high: float | None) -> np.
 
 def status_test(status: np.ndarray) -> np.ndarray:
     """Zero is a working probe, more is an error, and anything else is unknown."""
-    return np.where(status >= 0, status > 0, NOT_EVALUATED).astype(np.int8)
+    return (status > 0).view(np.int8) - (~(status >= 0)).view(np.int8)
 
 
 @kernel
@@ -58,7 +58,7 @@ def last_second(values: np.ndarray, times: np.ndarray, edges: np.ndarray) -> np.
 
 def heater_states(values: np.ndarray) -> np.ndarray:
     """1 for on, 0 for off, and -1 where that is unknown. A Campbell logger's true is -1."""
-    return status_test(values) * (1 - 2 * (values == -1).view(np.int8))
+    return status_test(values) + 2 * (values == -1).view(np.int8)
 
 
 def still_warm(before: np.ndarray, time: int) -> np.ndarray:

@@ -65,9 +65,11 @@ def propagate(
     """
     result, (p1, p2, p3) = np.empty(used.size), part
     for i in range(used.size):
-        bits = used[i]
-        a, b, c = p1[i] if bits & 1 else 0.0, p2[i] if bits & 2 else 0.0, p3[i] if bits & 4 else 0.0
-        result[i] = a * a + b * b + c * c
+        bits, a, b, c = used[i], p1[i], p2[i], p3[i]
+        squares = (a * a if bits & 1 else 0.0) + (b * b if bits & 2 else 0.0)
+        squares += c * c if bits & 4 else 0.0
+        count = np.float64((bits & 1) + (bits >> 1 & 1) + (bits >> 2))
+        result[i] = squares if correlation else np.sqrt(squares) / count
     for i in range(used.size if correlation else 0):
         total = 0.0
         for k in range(3):
@@ -75,6 +77,5 @@ def propagate(
         for k in range(3):
             if used[i] >> k & 1 and whole[k][i] > 0:
                 result[i] += correlation * part[k][i] ** 2 * (total / whole[k][i] - 1)
-    for i in range(used.size):
         result[i] = np.sqrt(result[i]) / ((used[i] & 1) + (used[i] >> 1 & 1) + (used[i] >> 2))
     return result

@@ -7,6 +7,7 @@ import numpy as np
 from .jit import kernel
 
 COVERAGE_FACTOR = 2.0
+_GROUP = 32  # windows
 
 
 @kernel
@@ -65,12 +66,18 @@ def first_largest(values: np.ndarray, kept: np.ndarray, edges: np.ndarray) -> np
 
 @kernel
 def count_equal(flags: np.ndarray, value: int, edges: np.ndarray) -> np.ndarray:
-    counts = np.empty(edges.size - 1, np.int64)
-    for w in range(counts.size):
-        window, count = flags[edges[w] : edges[w + 1]], np.int32(0)
-        for i in range(window.size):
-            count += np.int32(window[i] == np.int8(value))
-        counts[w] = count
+    """Most outcomes are rare, and one long loop clears many windows faster than short ones."""
+    counts = np.zeros(edges.size - 1, np.int64)
+    for first in range(0, counts.size, _GROUP):
+        stop = min(first + _GROUP, counts.size)
+        stretch, found = flags[edges[first] : edges[stop]], False
+        for i in range(stretch.size):
+            found |= stretch[i] == np.int8(value)
+        for w in range(first, stop if found else first):
+            window, count = flags[edges[w] : edges[w + 1]], np.int32(0)
+            for i in range(window.size):
+                count += np.int32(window[i] == np.int8(value))
+            counts[w] = count
     return counts
 
 

@@ -54,6 +54,8 @@ def read_netcdf(
                 )
                 if not needed and only is not None and name not in only:
                     variables[name] = shell
+                    for mark in aircraft.MISSING_MARKS:  # so that no one looks for them
+                        shell.attrs.pop(mark, None)
                 else:
                     lazy = options.lazy and not needed and shell.dtype.kind in "iuf"
                     values = access.lazily(path, file[stored]) if lazy else file[stored][...]
@@ -171,7 +173,9 @@ def _decode_times(variables: Variables, path: Path, options: Options) -> list[An
 
 def _as_time(like: xr.Variable, times: np.ndarray, units: str) -> xr.Variable:
     attrs = {k: v for k, v in like.attrs.items() if k not in ("units", "calendar", "actual_range")}
-    return xr.Variable(like.dims, np.asarray(times).view("M8[ns]"), attrs, {"units": units})
+    return xr.Variable(
+        like.dims, np.asarray(times).view("M8[ns]"), attrs, {"units": units}, fastpath=True
+    )
 
 
 def _use_base_time(variables: Variables, path: Path, supplied: str | None) -> None:

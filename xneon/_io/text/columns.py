@@ -76,7 +76,7 @@ def _whole_rows(path: Path, options: Options) -> tuple[bytes, bool]:
     shortest = min(
         (len(x[0].strip()) if x and x[0][:1] == b"." else 0 for x in before[1:]), default=0
     )
-    is_cut = len(before) > 3 and len(last[0] if last and last[0][:1] == b"." else b"") < shortest
+    is_cut = len(before) > 7 and len(last[0] if last and last[0][:1] == b"." else b"") < shortest
     is_cut |= content.startswith(b'"TOA5"') and b"\r\n" in content[:4096]
     if not (is_cut or (options.growing and time.time() - path.stat().st_mtime < _PATIENCE)):
         return content, False
