@@ -39,6 +39,14 @@ def command(source, output, *more, inputs=None):
     ]
 
 
+def as_format_1(source, output, days):
+    """The outputs of the first days, under a manifest that knows no inputs."""
+    xneon.reprocess(source / "recipe.toml", source / "l0", output, end=f"2024-06-0{days + 1}")
+    periods = json.loads((output / "xneon-manifest.json").read_text())["periods"]
+    old = {k: {"fingerprint": {"version": "1"}, "files": x["files"]} for k, x in periods.items()}
+    (output / "xneon-manifest.json").write_text(json.dumps({"format": 1, "periods": old}))
+
+
 def stored(path):
     with netCDF4.Dataset(path) as file:
         file.set_auto_maskandscale(False)
@@ -140,6 +148,8 @@ def test_a_killed_workers_task_is_retried(source, tmp_path):
     "number", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM] if os.name == "posix" else []
 )
 def test_an_ended_run_leaves_no_process_and_no_partial_output(source, tmp_path, number):
+    if number == signal.SIGKILL:  # in the middle of a migration
+        as_format_1(source, tmp_path, 3)
     with started(*XNEON, *command(source, tmp_path, "--workers", 2)) as run:
         mid_write(tmp_path)
         children = run.children(recursive=True)
@@ -169,7 +179,7 @@ def test_a_full_disk_spoils_no_earlier_output(source, tmp_path):
 
         resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
 
-    xneon.reprocess(source / "recipe.toml", source / "l0", tmp_path, end="2024-06-03")
+    as_format_1(source, tmp_path, 2)
     result = cli(*command(source, tmp_path, "--force", "--end", "2024-06-04"), preexec_fn=no_room)
     assert (result.returncode, result.stderr.count("Check the free space")) == (1, 3)
     assert_whole(source, tmp_path, 4)
@@ -179,10 +189,12 @@ def test_a_full_disk_spoils_no_earlier_output(source, tmp_path):
 
 
 def test_a_second_run_on_the_folder_is_turned_away(source, tmp_path):
+    as_format_1(source, tmp_path, 1)
+    before = {path: path.read_bytes() for path in tmp_path.glob("[!.]*")}
     with manifest.locked(tmp_path):
         result = cli(*command(source, tmp_path))
     assert (result.returncode, "Another run is writing" in result.stderr) == (2, True)
-    assert not list(tmp_path.glob("*.nc"))
+    assert {path: path.read_bytes() for path in tmp_path.glob("[!.]*")} == before
 
 
 def test_a_damaged_manifest_costs_only_time(source, tmp_path):

@@ -52,6 +52,28 @@ def test_a_manifest_of_format_1(stored):
     assert summary.written == [stored / "l1/probe_2020-01_3s.nc"]
 
 
+@pytest.mark.parametrize("version", ["1", "2"])
+def test_a_stored_archive_is_continued_and_equals_a_fresh_one(stored, version):
+    if version == "2":
+        shutil.rmtree(stored / "l1")
+        shutil.copytree(Path(__file__).parent / "formats/2/l1", stored / "l1")
+    (stored / "next.csv").write_text("time,signal (V)\n2020-01-01 00:00:06,7\n")
+    (output,) = xneon.reprocess(stored / "recipe.toml", stored / "next.csv", stored / "l1").written
+    (fresh,) = xneon.reprocess(stored / "recipe.toml", stored / "*t.csv", stored / "new").written
+    assert xneon.open_l0(fresh).t_count.sum() == 1
+    xneon.reprocess(stored / "recipe.toml", stored / "l0.csv", stored / "new")
+    assert_same(xneon.open_l0(output), xneon.open_l0(fresh))
+    assert_array_equal(xneon.open_l0(output).t_count, [3, 2, 1])
+
+
+def test_an_archive_of_format_1_loses_no_output_with_its_input(stored):
+    (stored / "l0.csv").write_text("time,signal (V)\n2020-01-21 00:00:06,7\n")
+    before = (output := stored / "l1/probe_2020-01_3s.nc").read_bytes()
+    with pytest.warns(xneon.XneonWarning, match="is left as it is"):
+        xneon.reprocess(stored / "recipe.toml", stored / "l0.csv", stored / "l1", prune=True)
+    assert output.read_bytes() == before
+
+
 def test_a_budget_of_format_1(stored):
     result = assess(stored / "readings.csv", stored / "budget.toml")
     variances = [1 + 0.25 + 1 + 2 * 0.5 * 0.5 * 1, 1 + 0.25 + 4 + 2 * 0.5 * 0.5 * 2]

@@ -109,7 +109,7 @@ def test_no_worker(cluster, inputs, monkeypatch):
     with (
         Client(cluster.scheduler_address, set_as_default=False) as client,
         pytest.warns(xneon.XneonWarning, match="Waiting for one"),
-        pytest.raises(xneon.XneonError, match="has no worker. Start one"),
+        pytest.raises(xneon.XneonError, match=r"has no worker\. Start one"),
     ):
         xneon.reprocess(RECIPE, inputs, inputs.parent / "l1", client)
 
@@ -118,7 +118,7 @@ def test_no_worker(cluster, inputs, monkeypatch):
 def test_a_scheduler_that_dies_is_no_fault_of_an_input(cluster, inputs, stage):
     def end(now, done, *_):
         if (now, done) == (stage, 1):
-            cluster.sync(cluster.scheduler.close, fast=True)
+            cluster.sync(cluster.scheduler.close)
 
     wishes = xneon._archive.Wishes(None, None, False, False, False, False)
     save_days(series(range(3 * 86400, 9 * 86400, 60), x=[1] * 8640), inputs)

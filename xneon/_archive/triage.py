@@ -92,7 +92,7 @@ class Triage:
         if not period.fingerprint:
             return "it failed last time"
         if changes := _changed(task, period):
-            return " and ".join(changes.values())
+            return changes.get("version") or " and ".join(changes.values())
         whole = all(
             is_as_written(self._manifest.folder / x, known) for x, known in period.files.items()
         )
@@ -130,7 +130,7 @@ class Triage:
             if lost := [path for path, heir in heirs.items() if not heir]:
                 self.leave(name, _lacking(lost))
             elif paths and not any(readers[path] or path in given for path in paths):
-                self.leave(name, "another recipe made it, and none of its stream's files is named")
+                self.leave(name, "other settings made it, and none of its stream's files is named")
             elif not (
                 failed.isdisjoint(paths)
                 and all(x.name in self.settled for each in tasks for x in each)

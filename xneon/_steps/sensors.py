@@ -15,7 +15,7 @@ from .._clock import Axis
 from .._engine import resample
 from .._engine.series import apply, each_sample
 from .._errors import XneonError, check_choice
-from .._model import align, flags, lookup, timeline
+from .._model import align, flags, lookup
 from .._model.grid import ensure_regular
 from .._parameters import Parameter, check_number, describe
 from .._science import sensors as science
@@ -74,7 +74,7 @@ def _wind_speed(ds: xr.Dataset, wind: Wind, user: str) -> xr.DataArray:
     if not rest:
         return first
     (speed,) = each_sample(_hypot, [first.variable, align.onto(rest[0], first)], [np.float64])
-    return xr.DataArray(speed, {dim: first.coords[dim] for dim in timeline.time_dims(first)})
+    return xr.DataArray(speed).assign_coords(first.coords)
 
 
 def _hypot(u: np.ndarray, v: np.ndarray) -> list[np.ndarray]:
