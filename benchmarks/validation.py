@@ -3,9 +3,9 @@
 import sys
 
 import measure  # isort: skip
-
 import metpy.calc
 import numpy as np
+import outages
 import pandas as pd
 from metpy.units import units
 
@@ -94,3 +94,4 @@ if __name__ == "__main__":
     thermometer()
     dew_points(real)
     published_uncertainty()
+    outages.report(DATA)

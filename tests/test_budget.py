@@ -9,7 +9,7 @@ from xneon import Calibration
 
 
 def traats(correlation):
-    """Means of three and of two, medians, and a window with one sample."""
+    """Means of three and of two, medians, and two that are far apart."""
     ohms = np.array(
         [
             [109, 109.01, 109.02],
@@ -47,10 +47,12 @@ def humidity(name):
 )
 def test_contributions_add_in_quadrature_also_after_reopening(tmp_path, make, argument, sources):
     l0 = xr.load_dataset(make(argument).neon.to_netcdf(tmp_path / "l0.nc"))
-    l1 = xr.load_dataset(l0.neon.aggregate("2s", "x").neon.to_netcdf(tmp_path / "l1.nc"))
+    l1 = xr.load_dataset(
+        l0.isel(time=slice(4)).neon.aggregate("2s", "x").neon.to_netcdf(tmp_path / "l1.nc")
+    )
     for ds, expanded, names in (
         (l0, 2 * l0.x_uncertainty, sources),
-        (l1, l1.x_expanded_uncertainty, ["natural_variation", *sources]),
+        (l1, l1.x_total_uncertainty, ["natural_variation", *sources, "missing_data"]),
     ):
         budget = ds.neon.budget("x")
         assert list(budget.source) == names

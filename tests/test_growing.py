@@ -277,6 +277,17 @@ def test_superseded_outputs_are_named_and_pruned(tmp_path, run, content, old):
     assert run(content=content).superseded == []
 
 
+def test_a_renamed_folder_supersedes_its_stream_but_a_lookalike_does_not(tmp_path, run):
+    for side in ("north", "south", "west"):
+        save(days(1), tmp_path / f"l0/{side}/a.nc")
+    run(content=plan(stream="{folder}"))
+    (tmp_path / "l0/north").rename(tmp_path / "l0/top")
+    assert names(run(content=plan(stream="{folder}")).superseded) == ["north_p_2020-01_1h.nc"]
+    shutil.rmtree(tmp_path / "l0/south")
+    summary = run(content=plan(stream="{folder}"), prune=True)
+    assert [x.name[:5] for x in summary.pruned + summary.left] == ["north", "south"]
+
+
 def test_earlier_data_supersede_a_flight(tmp_path, run):
     content = plan(period="flight")
     (first,) = run(save(days(2), tmp_path / "2.nc"), content).written
@@ -359,8 +370,37 @@ def test_rows_redo_only_the_periods_that_they_reach(tmp_path, run):
 
 def test_a_rewritten_file_that_has_lost_rows_is_named(tmp_path, run):
     run(save(days(1, 3), tmp_path / "l0/logger.csv"))
-    assert "has lost samples" in run(save(days(2, 3), tmp_path / "l0/logger.csv")).warnings[0]
-    assert_as_in_memory(tmp_path, days(2, 3))
+    assert "has lost samples" in run(save(days(2, 2), tmp_path / "l0/logger.csv")).warnings[0]
+    assert_as_in_memory(tmp_path, days(2, 2))
+
+
+def test_a_file_of_the_last_few_days_erodes_nothing(tmp_path, run):
+    for first in (1, 2, 3):
+        summary = run(save(days(first, 3), tmp_path / "l0/recent.csv"), plan(period="day"))
+    assert (summary.failed, counted(tmp_path / "l1")) == ([], 5 * PER_DAY)
+
+
+@pytest.mark.parametrize("content", ["", "time,x (degC)\n"])
+def test_a_file_that_is_emptied_stops_no_other_stream(tmp_path, run, content):
+    paths = [save(days(1), tmp_path / f"l0/{side}/logger.csv") for side in "ab"]
+    run(content=plan(stream="{folder}"))
+    save(days(1, 2), paths[1])
+    paths[0].write_text(content)
+    summary = run(content=plan(stream="{folder}"))
+    assert (names(summary.left), names(summary.written)) == (
+        ["a_p_2020-01_1h.nc"],
+        ["b_p_2020-01_1h.nc"],
+    )
+    assert bool(summary.failed) == (not content)
+
+
+@pytest.mark.parametrize(("kind", "name"), [("csv", "b.csv"), ("netcdf", "a.csv")])
+def test_outputs_outlast_their_manifest(tmp_path, run, kind, name):
+    (output,) = run(save(days(1, 2), tmp_path / "a.csv"), plan(format=kind)).written
+    (tmp_path / "l1/xneon-manifest.json").unlink()
+    summary = run(save(days(3), tmp_path / name), plan(format=kind))
+    assert (summary.left, len(summary.failed)) == ([output], 1)
+    assert run(save(days(1, 3), tmp_path / name), plan(format=kind)).written == [output]
 
 
 @pytest.mark.parametrize("missing", [1, 2, 5, 6, 7, 12])

@@ -8,7 +8,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from . import _clock
+import numpy as np
+
+from . import _clock, _units
 from ._clock import Instant
 from ._errors import XneonError
 from ._parameters import Parameter, check_number, describe_fields
@@ -38,6 +40,9 @@ class Calibration:
         The certificate's number. Of two valid calibrations, the higher number applies.
     suspect
         Whether the laboratory marked the calibration as suspect (`CVALR1`).
+    u_drift
+        The standard uncertainty that each year since `valid_from` adds, in `units`. It is
+        systematic, and grows on after `valid_to` for as long as the calibration is used.
 
     Examples
     --------
@@ -57,6 +62,7 @@ class Calibration:
     valid_to: Instant | None = None
     certificate: int | str | None = None
     suspect: bool = False
+    u_drift: Parameter = 0
 
     _reader: ClassVar[Callable[..., Calibration]]  # set by `_api`
     __repr__ = describe_fields
@@ -71,8 +77,10 @@ class Calibration:
             object.__setattr__(self, "coefficients", tuple(self.coefficients))
             for coefficient in self.coefficients:
                 check_number("coefficients", coefficient)
-        for name in ("u_a1", "u_a3", "u_r1", "u_r3", "offset"):
+        for name in ("u_a1", "u_a3", "u_r1", "u_r3", "offset", "u_drift"):
             check_number(name, getattr(self, name), minimum=0)
+        if self.valid_from is None and drifts(self):
+            raise XneonError("u_drift counts from valid_from. Give the calibration's date as that.")
         _validity(self)
 
     @classmethod
@@ -122,6 +130,10 @@ class Calibration:
 
 def _validity(calibration: Calibration) -> tuple[int, int]:
     return _clock.period(calibration.valid_from, calibration.valid_to, ("valid_from", "valid_to"))
+
+
+def drifts(calibration: Calibration) -> bool:
+    return bool(np.any(_units.split_quantity(calibration.u_drift, "u_drift")[0]))
 
 
 def schedule(calibrations: Sequence[Calibration]) -> list[tuple[int, int | None, bool]]:

@@ -160,6 +160,7 @@ class Axis:
     start: int
     size: int
     uneven: np.ndarray | None = None
+    end: int | None = None  # of the last of windows that differ in length
 
     @classmethod
     def covering(cls, dim: str, interval: int, first: int, last: int, origin: int = 0) -> Axis:
@@ -180,7 +181,13 @@ class Axis:
     def last(self) -> int:
         return self.at(self.size - 1)
 
+    @property
+    def borders(self) -> np.ndarray:
+        return np.append(self.times, self.at(self.size))
+
     def at(self, index: int) -> int:
+        if self.uneven is not None and index == self.size:
+            return self.last + self.interval if self.end is None else self.end
         if self.uneven is not None:
             return int(self.uneven[index])
         return self.start + int(index) * self.interval
@@ -200,4 +207,5 @@ class Axis:
         if self.uneven is None:
             return Axis(self.dim, self.interval, self.at(low), high - low)
         times = self.uneven[low:high]
-        return Axis(self.dim, self.interval, int(times[0]) if times.size else 0, times.size, times)
+        start, end = (int(times[0]), self.at(low + times.size)) if times.size else (0, 0)
+        return Axis(self.dim, self.interval, start, times.size, times, end)

@@ -40,6 +40,10 @@ class NoDataError(FileError):
     """A file holds no series."""
 
 
+class NoRowsError(FileError):
+    """A table has only its header, as a logger's new file does."""
+
+
 class RecipeError(XneonError):
     """A recipe is not valid."""
 

@@ -27,6 +27,8 @@ class Products(Methods):
         weights: Sequence[float] = (2, 1),
         limit: float = 20,
         how: Mapping[str, How] | None = None,
+        timezone: str | None = None,
+        keep_failed: bool = False,
     ) -> xr.Dataset:
         """Make L1: statistics, uncertainty and quality metrics of windows [start, end).
 
@@ -36,15 +38,20 @@ class Products(Methods):
         metrics ``v_qm_*`` are per cent of the window's slots: alpha of those that failed a test,
         and beta of those that a test could not evaluate. They decide ``v_qf_final`` (Table 5-1).
 
+        ``v_missing_data_uncertainty`` is the standard uncertainty that empty and excluded slots
+        add to the mean, and ``v_total_uncertainty`` (k = 2), the one to quote, includes it.
+
+        Given L1, it pools the windows into longer ones by their counts, under the same names.
+
         Parameters
         ----------
         window
-            The length of a window: text such as "30min", a timedelta, or a number of seconds.
+            Text such as "30min", a timedelta, or a number of seconds; or "month" or "year".
         variables
             Names or globs. Left out, every measured one; but once any has been through `flag`, only
             those that you have flagged or computed.
         origin
-            Windows are aligned to the UTC "clock", to the "first_minute" of the data, or to a time.
+            Windows are aligned to the "clock", to the "first_minute" of the data, or to a time.
         exclude
             The tests whose failures stay out of the statistics; or such a list for each variable.
             Left out, those whose flags say so: ``range``, ``step``, ``persistence``, ``flow``,
@@ -61,6 +68,11 @@ class Products(Methods):
         how
             ``{name or glob: kind}``, where the attributes do not tell: a level's "mean"; "sum" for
             an amount, which also gets ``v_sum``; or "direction", averaged as unit vectors.
+        timezone
+            The zone whose clock the windows follow, such as "America/Denver" or "+05:30"; a day
+            may then have 23 or 25 hours. Left out, UTC. The times stay in UTC.
+        keep_failed
+            For L1: also pool the windows whose final flag fails, which otherwise count as missing.
 
         Examples
         --------

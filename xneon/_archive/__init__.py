@@ -126,9 +126,11 @@ def _sum_up(summary: Summary) -> None:
     summary.written.sort()
     summary.left.sort()
     if left := [x for x in summary.left if summary.reasons[str(x)] != _FAILED]:
-        more = f", as are {len(left) - 1} more outputs" * (len(left) > 1)
+        more = f" (so are {len(left) - 1} more)" * (len(left) > 1)
         why = summary.reasons[str(left[0])]
-        cure = f" {triage.CURE}" * why.startswith("its input")
+        cure = (
+            f" {triage.CURE}" * why.startswith("its input") + " If you do not want it, delete it."
+        )
         warn(f"{left[0].name} is left as it is{more}: {why}.{cure}")
     if old := sorted({*summary.superseded} - {*summary.pruned}):
         names = listing((path.name for path in old), 3)
@@ -189,7 +191,7 @@ def _planned(
     for entry in (x for x in entries if not x.units and Path(x.path).resolve() not in recipe.files):
         if entry.error or entry.path in given:
             summary.failed.append(Failure(entry.path, entry.error or _unused(entry, recipe)))
-        if entry.error and found:
+        if entry.error and found and not any(x.gone and x.path == entry.path for x in entries):
             streams.place_unreadable(entry.path, found)
 
     tasks, real = list[Task](), {os.path.realpath(entry.path) for entry in entries}

@@ -17,7 +17,7 @@ import xarray as xr
 
 from .. import _clock
 from .._digest import digest_of
-from .._errors import NoDataError, XneonError, collecting
+from .._errors import NoDataError, NoRowsError, XneonError, collecting
 from .._io import combine, frames, l0, paths
 from .._io.netcdf.netcdf_in import SIGNATURES
 from .._io.options import Options
@@ -123,6 +123,8 @@ class Scanner:
                 else:
                     ds = parsed.read(earlier.path, _state(digest, stat), self.options).ds
         except (XneonError, OSError) as error:
+            if isinstance(error, NoRowsError):
+                return Entry(earlier.path, stat, note=f"{path} has no row of data yet.")
             if isinstance(error, NoDataError) and l0.may_be_notes(path):
                 return Entry(earlier.path, stat, note=f"{error} It is left out.")
             return Entry(earlier.path, stat, error=str(error))

@@ -68,7 +68,7 @@ class Manifest:
         if version < 2:
             self.periods = self.periods or records.found_in(folder)
             records.recover(self.periods.values(), folder, folder / _INDEX_OF_FORMAT_1, given)
-            self.periods = {k: x for k, x in self.periods.items() if version or x.product}
+            self.periods = {k: x for k, x in self.periods.items() if version or x.span}
 
     def _read(self) -> int:
         try:

@@ -18,11 +18,12 @@ _BYTES_AT_WORK, _BYTES_KEPT = 60, 24
 _FEWEST_SERIES = 3  # the time axis, and the kernels' own arrays, cost as much as so many
 
 
-def room(job: Job, clock: Clock, series: int, margin: int, window: int, period: int) -> int:
+def room(job: Job, clock: Clock, series: int, margin: int, period: int) -> int:
     """The longest stretch of `series` that a task may work on, which must do for its margins."""
+    window = max((each.length for each in job.windows.values()), default=0)
     per_time = max(series, _FEWEST_SERIES) / clock.interval
     length = clock.extent[1] - clock.extent[0]
-    at_work = min(3 * margin + 2 * window, length) * per_time * _BYTES_AT_WORK
+    at_work = min(3 * margin + window, length) * per_time * _BYTES_AT_WORK
     kept = 0 if window else min(period, length) * per_time * _BYTES_KEPT
     if (needed := max(at_work, kept)) <= _limits.TASK_BYTES:
         return int(_limits.TASK_BYTES / _BYTES_AT_WORK / per_time)
@@ -35,10 +36,10 @@ def room(job: Job, clock: Clock, series: int, margin: int, window: int, period: 
             f"[output] period = {job.output.period!r}",
             "Choose a shorter one, or aggregate.",
         )
-    elif 2 * window > 3 * margin:
+    elif window > 3 * margin:
         call = giving(job.calls, "windows")[0]
         setting = f"{call.where}: window = {call.arguments['window']!r}"
-        cure = "Choose a shorter one."
+        cure = "Aggregate to a shorter one, and pool that in a second aggregate step."
     else:
         call = max(job.calls, key=lambda x: x.step.reach(x.arguments, clock.interval))
         _, longest = max(_lengths("", call.arguments, clock.interval), default=(0, "its reach"))

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import _clock
+from .._calendar import Window
 from .._errors import RecipeError
 from .._io.options import Options
 from .._io.paths import safe_name
@@ -19,12 +20,13 @@ from .._recipe.running import Job
 from .._science.uvh import FLIGHT_BREAK
 from .._steps.declaration import Flight
 from . import clock, fingerprint, memory, switches
+from .cut import Cut, Stage
 from .index import Entry
 from .streams import Stream
-from .task import Cut, Task
+from .task import Task
 
 _SUFFIXES = {"netcdf": ".nc", "csv": ".csv"}
-_CALENDAR = {"day": ("D", 1), "month": ("M", 31), "year": ("Y", 366)}
+_CALENDAR = {"day": ("D", "1D"), "month": ("M", "month"), "year": ("Y", "year")}
 
 
 def tasks(
@@ -44,6 +46,8 @@ def tasks(
     by_flight = job.output.period == "flight" or bool(pauses)
     if portal and (by_flight or job.output.period == "day"):
         raise RecipeError('NEON\'s tables are monthly. Set period = "month" under [output].')
+    if portal and any(window.timezone for window in job.windows.values()):
+        raise RecipeError("NEON's tables have the months of UTC. Leave timezone out of aggregate.")
     settings = fingerprint.of_settings(job, recipe.options, portal)
     if by_flight:
         parts = _flights(stream, span, max(pauses, default=FLIGHT_BREAK))
@@ -51,10 +55,14 @@ def tasks(
         job, parts = _periods(job, stream, span, options)
     origins = [call.arguments["origin"] for call in job.calls if call.step.gives == "windows"]
     ends = _ends(stream.entries)
+    windows = job.windows
     for period, entries, cut in parts:
+        names = [x for x in job.outputs if not (cut and windows) or cut.has(windows[x])]
+        if not names:  # an earlier period's window has its samples
+            continue
         reach = cut.reach if cut else _ends(entries)
         own = (
-            (max(cut.start, reach[0], ends[0]), min(cut.end - 1, reach[1] - 1, ends[1]))
+            (max(cut.start, reach[0], ends[0]), min(cut.until - 1, reach[1] - 1, ends[1]))
             if cut
             else reach
         )
@@ -79,7 +87,7 @@ def tasks(
             cut=cut,
             outputs={
                 output / f"{stem}_{safe_name(name)}{_SUFFIXES[kind]}": name
-                for name in job.outputs
+                for name in names
                 for kind in listed(job.output.format)
             },
             portal=output / "portal" if portal else None,
@@ -119,13 +127,15 @@ def _flights(stream: Stream, span: tuple[int, int], pause: int) -> Parts:
 def _periods(
     job: Job, stream: Stream, span: tuple[int, int], options: Options
 ) -> tuple[Job, Parts]:
-    entries, (unit, days) = stream.entries, _CALENDAR[job.output.period]
+    entries, (unit, length) = stream.entries, _CALENDAR[job.output.period]
     job, timing = clock.of(job, entries)
+    zones = [window.timezone for window in job.windows.values() if window.timezone]
+    calendar = Window.of(length, [None, *zones][-1])
     axes = {name: dim for entry in entries for name, dim in entry.aside.items()}
     paces = {dim: x for dim in sorted({*axes.values()}) if (x := clock.pace(entries, dim))}
     intervals = {name: paces[dim] for name, dim in axes.items() if dim in paces}
-    window = max((_clock.duration(each, "window") for each in job.windows), default=0)
-    margin = reach_of(job.calls, timing.interval, intervals)
+    first, second = job.stages
+    samples = Stage(reach_of(first.calls, timing.interval, intervals), [*first.windows.values()])
     series = {name: 1 for entry in entries for name in entry.units}
     for name, count in (item for entry in entries for item in entry.series.items()):
         series[name] = max(series[name], count)
@@ -134,26 +144,24 @@ def _periods(
         extent=timing.extent,
         interval=timing.interval,
         is_even=timing.is_even,
-        margin=margin,
-        window=window,
+        samples=samples,
+        pooling=Stage(reach_of(second.calls, 0, {}), [*second.windows.values()]),
         series=max(series.values()),
-        room=memory.room(job, timing, sum(series.values()), margin, window, days * _clock.DAY),
+        room=memory.room(first, timing, sum(series.values()), samples.margin, calendar.length),
         changes=switches.followed(job, entries, timing.grid, options),
         paces=paces,
         spares={(name, x.labels): x for x in entries[::-1] if not x.gone for name in x.units},
     )
     firsts, lasts = np.array([x.first for x in entries]), np.array([x.last for x in entries])
-    ends = [
-        np.datetime64(time, "ns").astype(f"M8[{unit}]") for time in (whole.start, whole.end - 1)
-    ]
     parts = Parts()
-    for period, following in itertools.pairwise(np.arange(ends[0], ends[1] + 2)):
-        start, end = (int(each.astype("M8[ns]").astype(np.int64)) for each in (period, following))
+    for start, end in itertools.pairwise(
+        calendar.covering("", whole.start, whole.end - 1).borders.tolist()
+    ):
         if start < span[1] and end > span[0]:
-            low, high = whole.around(start, end)
+            cut = replace(whole, start=start, end=end)
+            low, high = cut.reach
             bearing = {name: x.bearing_on(low, high) for name, x in whole.changes.items()}
             needed = [entries[i] for i in np.flatnonzero((firsts < high) & (lasts >= low))]
-            parts.append(
-                (str(period), needed, replace(whole, start=start, end=end, changes=bearing))
-            )
+            period = np.datetime64(calendar.on_the_wall(start), "ns").astype(f"M8[{unit}]")
+            parts.append((str(period), needed, replace(cut, changes=bearing)))
     return job, parts

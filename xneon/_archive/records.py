@@ -11,16 +11,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import _clock
 from .._digest import digest_of
 from .._errors import XneonError, collecting
-from .._io import l0
+from .._io import frames, l0
 from .._io.options import Options
 from .._model import timeline
 from .index import OUTPUT_MARK, Entry, file_digest, stat_of
 
 _NEAR = 2 * _clock.DAY  # of an output, where an input that it names must have had samples
-_OUTPUT_NAME = re.compile(r"(.*_\d{4}[-\dT]*)_[^_]+\.nc")
+_OUTPUT_NAME = re.compile(r"(.*_\d{4}[-\dT]*)_[^_]+\.(nc|csv)")
 
 
 @dataclass(frozen=True)
@@ -39,12 +41,14 @@ class Input:
         samples, variables = sum(x[2] for x in entry.spans), digest_of(sorted(entry.units))[:8]
         return cls(entry.digest, own, entry.first, entry.last, samples, variables)
 
-    def lives_on_in(self, entry: Entry, path: str) -> bool:
-        """Whether `entry` is this file: changed in place, or moved, packed or added to."""
+    def lives_on_in(self, entry: Entry, path: str, since: int = _clock.EARLIEST) -> bool:
+        """Whether `entry` is this file: changed in place, or moved, packed or added to. One that
+        has moved on in time, and dropped its samples from `since` on, is not."""
         if entry.gone or entry.digest == self.sha256:
             return not entry.gone
         if entry.path == path:
-            return entry.first <= self.last and entry.last >= self.first
+            moved_on = entry.first > max(self.first, since) and entry.last > self.last
+            return entry.first <= self.last and entry.last >= self.first and not moved_on
         if entry.first != self.first or entry.last < self.last:
             return False
         now = Input.of(entry)
@@ -94,7 +98,7 @@ def is_as_written(path: Path, known: Mapping[str, Any]) -> bool:
 def found_in(folder: Path) -> dict[str, Period]:
     """For a folder that has lost its manifest: the files that may be outputs, by period."""
     periods: dict[str, Period] = defaultdict(Period)
-    for path in sorted(folder.glob("*.nc")):
+    for path in sorted(folder.glob("*_*")):
         if match := _OUTPUT_NAME.fullmatch(path.name):
             periods[match[1]].files[path.name] = {"stat": [], "sha256": ""}
     return dict(periods)
@@ -124,19 +128,29 @@ def recover(periods: Iterable[Period], folder: Path, old_index: Path, given: Seq
             str(attrs.get(f"xneon_{x}", "")) for x in ("product", "stream")
         )
         period.span = [int(times[min(1, times.size - 1)]), int(times[-1])]
-        for name, digest in re.findall(r"(?m)^(.+) sha256:(\w+)$", attrs[OUTPUT_MARK]):
+        for name, digest in re.findall(r"(?m)^(.+) sha256:(\w+)$", attrs.get(OUTPUT_MARK, "")):
             if (name, digest) not in located:
                 located[name, digest] = locate(Path(name).name, digest)
             path = located[name, digest]
             # Two folders' files of one name, of which only one was found.
-            path += f" ({digest[:8]})" * (path in period.inputs)
+            path = f"{name} of another folder ({digest[:8]})" if path in period.inputs else path
             period.inputs[path] = Input(
                 digest, digest, int(times[0]) - _NEAR, int(times[-1]) + _NEAR
             )
 
 
 def _output(path: Path) -> tuple[dict[Any, Any], Any] | None:
+    """Its attributes, and the times at which it has samples. A table names no inputs."""
     with contextlib.suppress(XneonError), collecting():
-        if path.suffix == ".nc" and OUTPUT_MARK in (ds := l0.read_file(path, Options(), [])).attrs:
-            return ds.attrs, timeline.nanoseconds(ds, "time")
+        ds = l0.read_file(path, Options(variables=["*_count"]))
+        is_table = ds.encoding.get(frames.READ, {}).get("format") == "xneon table"
+        counts = [
+            x.transpose("time", ...).values
+            for x in ds.data_vars.values()
+            if "time" in x.dims and str(x.name).endswith("_count")
+        ]
+        if OUTPUT_MARK in ds.attrs or (is_table and counts):
+            times = timeline.nanoseconds(ds, "time")
+            filled = np.any([(x > 0).reshape(times.size, -1).any(axis=1) for x in counts], axis=0)
+            return ds.attrs, times[filled] if filled.any() else times
     return None

@@ -217,7 +217,7 @@ def _likely_times(path: str, entries: Sequence[Entry]) -> tuple[int, int]:
         start = _clock.instant(f"{date[1]}-{date[2]}-01", path) + (int(date[3]) - 1) * _clock.DAY
         if entries[0].first - ISLAND_GAP < start < entries[-1].last + ISLAND_GAP:
             return start, start + max(length, _clock.DAY - 1)
-    before = max((x for x in entries if x.path < path), key=lambda x: x.path, default=None)
+    before = max((x for x in entries if x.path <= path), key=lambda x: x.path, default=None)
     after = min((x for x in entries if x.path > path), key=lambda x: x.path, default=None)
     start = before.last if before else after.first - length  # type: ignore[union-attr]
     end = after.first if after else start + length

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -18,58 +16,15 @@ from .._io.netcdf.netcdf_out import to_netcdf
 from .._io.options import Options
 from .._model import intervals, origin, timeline
 from .._recipe.calls import giving
-from .._recipe.running import Job, run
+from .._recipe.running import SAMPLES, Job, Results, continued, finished, run
 from .._steps.declaration import Switch
 from . import parsed
-from .changes import Changes
+from .cut import Cut
 from .index import OUTPUT_MARK, Entry
 from .records import as_written
 from .summary import Failure
 
 SLAB_SAMPLES = 1_000_000  # how many are processed at once, which bounds a worker's memory
-
-
-@dataclass(frozen=True)
-class Cut:
-    """The period [start, end) of a stream that covers the slots `extent`."""
-
-    start: int
-    end: int
-    extent: tuple[int, int]
-    interval: int
-    is_even: bool  # so that a recipe without a grid leaves the stamps where they are
-    margin: int
-    window: int
-    series: int  # of the variable that has most
-    room: int  # the longest stretch that memory allows
-    changes: Mapping[str, Changes]  # those that bear on the period, by variable
-    paces: Mapping[str, int]  # the usual intervals of the time axes other than "time"
-    spares: Mapping[tuple[str, str], Entry]  # for each variable and set of labels, a file with it
-
-    def around(self, start: int, end: int) -> tuple[int, int]:
-        """The slots that the results in [start, end) depend on."""
-        low, high = start - self.margin, end + self.window + self.margin
-        low, high = low - low % self.interval, high + -high % self.interval
-        return max(low, self.extent[0]), min(high, self.extent[1])
-
-    @property
-    def reach(self) -> tuple[int, int]:
-        return self.around(self.start, self.end)
-
-    @property
-    def bearing(self) -> list[Any]:
-        """What the rest of the stream means for this period."""
-        earlier = {name: x.before(self.reach[0]).tolist() for name, x in self.changes.items()}
-        return [self.reach, self.interval, self.is_even, earlier, self.paces, sorted(self.spares)]
-
-    def slabs(self) -> list[tuple[int, int]]:
-        first, last = max(self.start, self.extent[0]), min(self.end, self.extent[1])
-        more = 2 * self.margin + self.window
-        ample = min(4 * (self.margin + self.window), max(self.room - more, more // 2))
-        count = math.ceil((last - first) / max(SLAB_SAMPLES * self.interval // self.series, ample))
-        return list(
-            itertools.pairwise(first + (last - first) * i // count for i in range(count + 1))
-        )
 
 
 @dataclass
@@ -164,23 +119,38 @@ def _whole(task: Task, files: _Files) -> dict[str, xr.Dataset]:
         raise
 
 
-def _in_slabs(task: Task, cut: Cut, files: _Files) -> dict[str, xr.Dataset]:
-    parts: dict[str, list[xr.Dataset]] = {name: [] for name in task.job.outputs}
-    for start, end in cut.slabs():
+def _in_slabs(task: Task, cut: Cut, files: _Files) -> Results:
+    (first, second), parts = task.job.stages, []
+    for start, end in cut.slabs(SLAB_SAMPLES):
         span = cut.around(start, end)
-        for name, result in run(task.job, _slab(task, cut, files, span), span).items():
-            own = {
-                dim: _own(result, dim, start, end, bool(task.job.windows), start == cut.extent[0])
-                for dim in timeline.time_dims(result)
+        results = continued(first, {SAMPLES: _slab(task, cut, files, span)}, span)
+        parts.append(
+            _within(results if second.calls else finished(first, results), cut, start, end)
+        )
+    results = {name: _concatenated([each[name] for each in parts]) for name in parts[0]}
+    if second.calls:
+        results = _within(finished(second, continued(second, results)), cut, cut.start, cut.end)
+    return results
+
+
+def _within(results: Results, cut: Cut, start: int, end: int) -> Results:
+    return {
+        name: ds.isel(
+            {
+                dim: _own(ds, dim, start, end, name != SAMPLES, start <= cut.extent[0])
+                for dim in timeline.time_dims(ds)
             }
-            parts[name].append(result.isel(own))
-    return {name: _concatenated(each) for name, each in parts.items()}
+        )
+        for name, ds in results.items()
+    }
 
 
 def _own(
     result: xr.Dataset, dim: str, start: int, end: int, are_windows: bool, is_first: bool
 ) -> Any:
     """The rows that belong to [start, end). The stream's first window may begin before it."""
+    if not result.sizes[dim]:
+        return slice(None)
     times = timeline.nanoseconds(result, dim) if are_windows else intervals.middles(result, dim)
     mine = (times < end) & ((times >= start) | (is_first and (are_windows or dim != "time")))
     rows = np.flatnonzero(mine)

@@ -24,7 +24,10 @@ _SETTINGS = {
     "thresholds": "thresholds changed",
 }
 _CHANGES = {"inputs": "its inputs changed", **_SETTINGS, "version": "xneon's version changed"}
-CURE = "Restore it, or give --force (force=True) to rebuild from the files that you name."
+CURE = (
+    "Restore it, or name it if it has a new name or suffix. To rebuild with fewer samples, from "
+    "the files that you name alone, give --force (force=True)."
+)
 
 
 class Triage:
@@ -33,13 +36,14 @@ class Triage:
     def __init__(self, manifest: Manifest, summary: Summary, span: tuple[int, int]) -> None:
         self._manifest, self._summary, self._span = manifest, summary, span
         self._planned: list[Task] = []
-        self._usable: list[Entry] = []
+        self._streams: dict[str, list[Entry]] = {}
+        self._known = set(manifest.inputs)
         self.settled: set[str] = set()  # the periods whose outputs are up to date
 
     def todo(
         self, tasks: Sequence[Task], found: Sequence[Stream], given: Collection[str], force: bool
     ) -> list[Task]:
-        self._usable = [entry for stream in found for entry in stream.entries if not entry.gone]
+        self._streams = {x.name: [each for each in x.entries if not each.gone] for x in found}
         for stream in found:
             mine = [task for task in tasks if task.stream == stream.name]
             if any(entry.path in given for entry in stream.entries) or self._made_alike(mine):
@@ -56,35 +60,45 @@ class Triage:
 
     def _decided(self, task: Task, force: bool) -> Task | None:
         period, outputs = self._manifest.periods.get(task.name), self._manifest.outputs(task.name)
-        if period is not None and outputs and not force:
-            heirs = {path: _heir(path, x, task.entries) for path, x in period.inputs.items()}
+        if period is not None and outputs:
+            heirs = {path: _heir(path, period, task.entries) for path in period.inputs}
             # A file that is whole, but that this period no longer reads, is no loss.
-            lost = [
-                x
-                for x, heir in heirs.items()
-                if not (heir or _heir(x, period.inputs[x], self._usable))
-            ]
-            if lost:
-                self.leave(task.name, _lacking(lost), _has_news(task, period))
+            lost = [x for x, heir in heirs.items() if not (heir or self._elsewhere(x, period))]
+            if force:
+                _note_dropped(task, [path for path in lost if period.inputs[path].own])
+            elif reason := _lacking(lost) if lost else _shortfall(task, period):
+                self.leave(task.name, reason, _has_news(task, period))
                 return None
-            _note_losses(period, heirs)
-            task = replace(task, needed={heir.path for heir in heirs.values() if heir})
+            else:
+                _note_losses(period, heirs)
+                task = replace(task, needed={heir.path for heir in heirs.values() if heir})
         if not (reason := "it was forced" if force else self._why_redo(task, period)):
             self._manifest.confirm(task)
             self.settled.add(task.name)
             self._summary.skipped += outputs
-        elif task.gone:
-            if any(map(task.own_content, task.gone)) and not any(
-                map(task.own_content, task.entries)
-            ):
-                warn(f"{task.name} is not written, as {task.gone[0].path} has gone.", "unwritten")
+        elif missed := [entry.path for entry in task.gone if task.own_content(entry)]:
+            if not any(map(task.own_content, task.entries)):
+                warn(f"{task.name} is not written, as {missed[0]} has gone.", "unwritten")
                 return None
-            warn(
-                f"{task.name} is made without {task.gone[0].path}, which cannot be read any more.",
-                "without",
+            text = (
+                f"{task.name} is made without {missed[0]}, which has gone. Restore it, if you can."
             )
+            self._summary.failed.append(Failure(missed[0], text))
         self._summary.reasons |= dict.fromkeys(map(str, task.outputs), reason or "it is current")
         return task if reason else None
+
+    def _elsewhere(self, path: str, period: Period) -> Entry | None:
+        """What an input has become, in any stream. Another stream's file may well look like it."""
+        digest = period.inputs[path].sha256
+        entries = [
+            entry
+            for name, each in self._streams.items()
+            for entry in each
+            if name == period.stream
+            or entry.path == path
+            or (entry.digest == digest and entry.path not in self._known)
+        ]
+        return _heir(path, period, entries)
 
     def _why_redo(self, task: Task, period: Period | None) -> str:
         if period is None:
@@ -112,7 +126,6 @@ class Triage:
             for entry in task.entries:
                 readers[entry.path].append(task)
         read = {entry.path for entry in entries}
-        usable = [entry for entry in entries if entry.spans and not entry.gone]
         failed, superseded = {failure.name for failure in self._summary.failed}, []
         for name, period in self._manifest.own.items():
             first, last = period.span or (_clock.EARLIEST, _clock.LATEST - 1)
@@ -120,7 +133,7 @@ class Triage:
                 continue
             if any(x.own and k not in read and Path(k).exists() for k, x in period.inputs.items()):
                 continue  # this run has not looked at its files
-            heirs = {k: _heir(k, x, usable) for k, x in period.inputs.items() if x.own}
+            heirs = {k: self._elsewhere(k, period) for k, x in period.inputs.items() if x.own}
             paths = [heir.path for heir in heirs.values() if heir]
             tasks = [
                 [x for x in readers[path] if x.span[0] <= last and x.span[1] >= first]
@@ -140,6 +153,7 @@ class Triage:
                 self.leave(name, "no other output has all of its samples")
             else:
                 superseded.append(name)
+                period.inputs = {x.path: period.inputs[k] for k, x in heirs.items() if x}
         return superseded
 
     def supersede(self, names: Sequence[str], prune: bool, dry_run: bool) -> None:
@@ -196,17 +210,29 @@ def _changed(task: Task, period: Period) -> dict[str, str]:
     }
 
 
-def _heir(path: str, known: Input, entries: Sequence[Entry]) -> Entry | None:
-    """The file of today that an earlier input has become."""
-    heirs = [entry for entry in entries if known.lives_on_in(entry, path)]
+def _heir(path: str, period: Period, entries: Sequence[Entry]) -> Entry | None:
+    """The file of today that an input of the period has become."""
+    heirs = [x for x in entries if period.inputs[path].lives_on_in(x, path, *period.span[:1])]
     return min(heirs, key=lambda entry: entry.path != path, default=None)
 
 
 def _lacking(lost: Sequence[str]) -> str:
     state = "no longer gives its samples" if Path(lost[0]).exists() else "has gone"
-    return f"its input {lost[0]} {state}" + f", nor are {len(lost) - 1} more there" * (
-        len(lost) > 1
-    )
+    return f"its input {lost[0]} {state}" + f" ({len(lost)} inputs are lost)" * (len(lost) > 1)
+
+
+def _shortfall(task: Task, period: Period) -> str:
+    """For a period that is known only from its outputs."""
+    if any(each.samples for each in period.inputs.values()) or not period.span:
+        return ""
+    if _covers([task.span], *period.span) or (period.product and not period.inputs):
+        return ""
+    return "its inputs are not known, and those of today lack some of its times"
+
+
+def _note_dropped(task: Task, lost: Sequence[str]) -> None:
+    if lost:
+        warn(f"force rebuilds {task.name} without {listing(lost, 3)}, and so with fewer samples.")
 
 
 def _has_news(task: Task, period: Period) -> bool:
@@ -243,6 +269,14 @@ def forget_the_unnamed(
     }
     dropped = {*earlier} - kept - {*given}
     manifest.forget(dropped)
+    used = {
+        k for name in forced & before.keys() for k, each in before[name].inputs.items() if each.own
+    }
+    if staying := sorted(x for x in (used & kept) - {*given} if Path(x).exists()):
+        warn(
+            f"{listing(staying, 3)} also gives to other periods, so the next run reads it "
+            "again. To be rid of it, move it away."
+        )
     digests = {entry.digest for task in done for entry in task.entries}
     doubles = {k for x in before.values() for k, each in x.inputs.items() if each.sha256 in digests}
     if there := sorted(x for x in dropped - doubles if Path(x).exists()):

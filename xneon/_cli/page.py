@@ -8,6 +8,7 @@ import io
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from string import Template
@@ -28,7 +29,7 @@ from .._model.summary import causes, flag_summary
 from .._plot import series, style
 from .._version import __version__
 
-_WANTED = ("*_mean", "*_sum", "*_count", "*_expanded_uncertainty", "*_qf_*", "*_fail", "*_na")
+_WANTED = ("*_mean", "*_sum", "*_count", "*_uncertainty", "*_qf_*", "*_fail", "*_na")
 _STATES = {"passed": style.SKY, "failed": style.VERMILION, "no data": style.GREY}
 _PROVENANCE = {
     "xneon_version": "xneon version",
@@ -78,7 +79,7 @@ def _grouped(files: Sequence[Path]) -> dict[str, list[combine.File]]:
     for path in files:
         ds = l0.read_file(path, Options(variables=_WANTED))
         if names := level1.variables(ds):
-            window = _clock.format_duration(_window(ds))
+            window = level1.window_of(ds, "time").name
             stream = (
                 ds.attrs.get("xneon_stream")
                 or " ".join(filter(None, identity.of(ds)))
@@ -108,7 +109,7 @@ def _grouped(files: Sequence[Path]) -> dict[str, list[combine.File]]:
 
 
 def _window(ds: xr.Dataset) -> int:
-    return timeline.stated_interval(ds, "time") or timeline.usual_interval(ds, "time")
+    return level1.window_of(ds, "time").length
 
 
 def _series(ds: xr.Dataset) -> Iterator[tuple[str, str, xr.Dataset]]:
@@ -126,11 +127,14 @@ def _states(ds: xr.Dataset, name: str) -> np.ndarray:
 
 
 def _completeness(ds: xr.Dataset, name: str) -> list[str]:
-    times, window, states = timeline.nanoseconds(ds, "time"), _window(ds), _states(ds, name)
-    total = (times[-1] - times[0]) // window + 1
+    times, states = timeline.nanoseconds(ds, "time"), _states(ds, name)
+    window = level1.window_of(ds, "time")
+    window = window if window.unit else replace(window, origin=int(times[0]))
+    every = window.covering("time", int(times[0]), int(times[-1]))
+    total = every.size
     ends = (
         _clock.format_instant(time)[:16].replace("T", "\u00a0")
-        for time in (times[0], times[-1] + window)
+        for time in (times[0], every.at(total))
     )
     return [
         *ends,
@@ -141,15 +145,16 @@ def _completeness(ds: xr.Dataset, name: str) -> list[str]:
 
 def _details(ds: xr.Dataset, name: str) -> list[_Markup]:
     days = (ds.indexes["time"][-1] - ds.indexes["time"][0]).days + 1
-    parts = [
-        _image(lambda ax: series.plot(ds, name, ax), 3, f"The series of {name}"),
-        _tag("h4", "Calendar of the final flag"),
-        _image(
-            lambda ax: _calendar(ds, name, ax),
-            1.5 if days <= 2 else 2.6,
-            f"The final flag of {name} by day and hour",
-        ),
-    ]
+    parts = [_image(lambda ax: series.plot(ds, name, ax), 3, f"The series of {name}")]
+    if not level1.window_of(ds, "time").unit:
+        parts += [
+            _tag("h4", "Calendar of the final flag"),
+            _image(
+                lambda ax: _calendar(ds, name, ax),
+                1.5 if days <= 2 else 2.6,
+                f"The final flag of {name} by day and hour",
+            ),
+        ]
     if any(str(other).startswith(f"{name}_qm_") for other in ds.data_vars):
         shares = flag_summary(ds, name).loc[name]
         shares = shares[~shares.index.str.fullmatch("final(: .*)?")]

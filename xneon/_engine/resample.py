@@ -32,8 +32,8 @@ class Placement:
 
     @classmethod
     def on_grid(cls, times: np.ndarray, grid: Axis, last: bool = False) -> Placement:
-        ends = (grid.start, grid.last + grid.interval)
-        if not last and (times[1:] >= times[:-1]).all():
+        ends = (grid.start, grid.at(grid.size))
+        if not last and grid.uneven is None and (times[1:] >= times[:-1]).all():
             low, high = np.searchsorted(times, ends)
             find = partial(
                 slots.runs_on_grid, np.ascontiguousarray(times[low:high]), grid.start, grid.interval
@@ -42,7 +42,7 @@ class Placement:
             runs[:, 0] += low
             return cls(runs, grid.size)
         sources = in_order(times, *ends)
-        places = (times[sources] - grid.start) // grid.interval
+        places = grid.count_before(times[sources] + 1) - 1
         if last:
             sources = sources[np.lexsort((-np.arange(places.size), places))]
         return cls.of(sources, places, grid.size)
@@ -145,7 +145,7 @@ def by_window(axis: Axis, windows: Axis, function: Callable[..., Sequence[np.nda
 
 
 def window_edges(axis: Axis, windows: Axis) -> np.ndarray:
-    return axis.count_before(np.append(windows.times, windows.last + windows.interval))
+    return axis.count_before(windows.borders)
 
 
 def hold(variable: xr.Variable, source: Axis, target: Axis, fill: Any, dtype: Any) -> xr.Variable:

@@ -6,7 +6,6 @@ import contextlib
 import datetime
 import math
 import re
-import zoneinfo
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,8 +15,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .. import _clock
+from .._calendar import utc_offset, zone_of
 from .._clock import DAY, HOUR, MINUTE, SECOND
-from .._errors import FileError, XneonError, check_choice, warn
+from .._errors import FileError, check_choice, warn
 from .paths import PathLike
 
 NOT_A_TIME = np.iinfo(np.int64).min
@@ -55,7 +55,6 @@ _CF_UNITS = {
     for word in spellings.split()
     for spelling in (word, f"{word}s")
 }
-_MINUTES = {"0": "00", "5": "30", "75": "45"}  # of an offset in decimal hours
 _NAMED_FORMATS = {"unix": "seconds since 1970-01-01", "excel": "days since 1899-12-30"}
 
 
@@ -71,7 +70,7 @@ class Options:
         if self.ambiguous is not None:
             check_choice("ambiguous", self.ambiguous, ("daylight", "standard"))
         if self.timezone is not None:
-            _zone(self.timezone)
+            zone_of(self.timezone)
 
 
 def parse(texts: Any, path: PathLike, options: Options) -> np.ndarray:
@@ -128,7 +127,7 @@ def _spelt_otherwise(texts: Any, path: PathLike, options: Options) -> np.ndarray
         )
     naive = each("zone", lambda zones: [not zone for zone in zones]).astype(bool)
     times[naive] = localize(times[naive], path, options)
-    return times - each("zone", lambda zones: [_offset(zone) or 0 for zone in zones])
+    return times - each("zone", lambda zones: [utc_offset(zone) or 0 for zone in zones])
 
 
 def _days(dates: list[str], path: PathLike, options: Options, many_a_day: bool) -> list[int]:
@@ -209,28 +208,9 @@ def _day_first(dates: dict[str, list[str]], path: PathLike, options: Options) ->
     return not proofs[1]
 
 
-def _offset(zone: str) -> int | None:
-    zone = re.sub(r"^([-+]?\d\d?)\.(0|5|75)0*$", lambda x: f"{x[1]}:{_MINUTES[x[2]]}", zone.strip())
-    match = re.fullmatch(r"(?i)(?:z|utc|gmt)? ?(?:([-+]?)(\d{1,2})(?::?(\d\d))?)?", zone)
-    if match is None or int(match[2] or 0) > 14:
-        return None
-    return (-1 if match[1] == "-" else 1) * (
-        int(match[2] or 0) * HOUR + int(match[3] or 0) * MINUTE
-    )
-
-
-def _zone(name: str) -> int | zoneinfo.ZoneInfo:
-    try:
-        return zoneinfo.ZoneInfo(name) if (offset := _offset(name)) is None else offset
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError, AttributeError):
-        raise XneonError(
-            f"timezone={name!r} is not known. Write it like 'America/Denver' or '-07:00'."
-        ) from None
-
-
 def localize(times: np.ndarray, path: PathLike, options: Options) -> np.ndarray:
     """UTC, from times without a zone."""
-    zone = _zone(options.timezone or "UTC")
+    zone = zone_of(options.timezone or "UTC")
     if isinstance(zone, int):
         return times - zone if zone else times
     if np.sign(np.diff(times)).sum() < -1:  # newest first, and the order tells the repeated hour
@@ -353,7 +333,7 @@ def _epoch(units: str, calendar: str, path: PathLike) -> tuple[int, int]:
         raise FileError(f"{path} has the calendar {calendar!r}. Convert it to the standard one.")
     try:
         unit, numbers, zone = _split_epoch(units)
-        if (offset := _offset(zone)) is None:
+        if (offset := utc_offset(zone)) is None:
             raise ValueError(units)
         date = datetime.date(*(int(x or 1) for x in numbers[:3]))
         tick, days = _CF_UNITS[unit], (date - datetime.date(1970, 1, 1)).days

@@ -14,7 +14,17 @@ import xarray as xr
 
 from .. import _units
 from .._errors import FileError, NoDataError, XneonError, listing, once, suggest, warn
-from .._model import aircraft, ancillary, foreign, identity, intervals, lookup, origin, timeline
+from .._model import (
+    aircraft,
+    ancillary,
+    foreign,
+    identity,
+    intervals,
+    level1,
+    lookup,
+    origin,
+    timeline,
+)
 from .._names import key, matches
 from . import combine, frames, packed, paths, sensors
 from .netcdf import netcdf_in
@@ -50,11 +60,11 @@ def open_files(given: paths.Paths, options: Options, chunks: Any = None) -> xr.D
     # The axes and their bounds stay in memory, and dask would copy them to give them a name.
     lazy, chunked = ds.copy(), ds.drop_vars([*ds.xindexes, *bounds])
     if isinstance(chunks, Mapping):
-        named = {dim: size for dim, size in chunks.items() if dim in chunked.dims}
+        sizes = {dim: size for dim, size in chunks.items() if dim in chunked.dims}
         chunked = (
             ds.chunk(chunks)
-            if any(hasattr(x, "freq") for x in named.values())
-            else chunked.chunk(named)
+            if any(hasattr(x, "freq") for x in sizes.values())
+            else chunked.chunk(sizes)
         )
     else:
         chunked = chunked.chunk(chunks)
@@ -256,6 +266,8 @@ def _selected(ds: xr.Dataset, variables: Sequence[str] | None, naming: set[str])
     if variables is None:
         return ds
     names = [str(name) for name in ds.data_vars if matches(str(name), variables)]
+    stems = (name for name in level1.variables(ds) if matches(name, variables))
+    names += [name for stem in stems for name in level1.outputs(ds, stem)]
     kept = {*names, *(x for name in names for x in ancillary.find(ds, name).values())}
     for name in names:
         kept.update(ancillary.linked(ds.variables[name]), foreign.linked(ds, name))

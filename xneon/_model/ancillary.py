@@ -35,7 +35,7 @@ def find(ds: xr.Dataset, name: str) -> dict[str, str]:
     usual = re.compile(f"{re.escape(name)}_{_ROLE}")
     found = {m[1]: m[0] for other in ds.variables if (m := usual.fullmatch(str(other)))}
     for other in linked(ds.variables[name]) if name in ds.variables else ():
-        renamed = re.search(f"(?<!_expanded)_{_ROLE}$", other)
+        renamed = re.search(f"(?<!_expanded)(?<!_total)(?<!_missing_data)_{_ROLE}$", other)
         if renamed and other in ds.variables and other not in found.values():
             found[renamed[1]] = other
     return found

@@ -86,7 +86,7 @@ def on_grid(
         covered[placement.slots] = bounds[placement.sources]
     else:
         cure = "Choose the records' own interval, or aggregate them without regularize."
-        intervals.check_fit(bounds, grid, "slots", cure)
+        intervals.check_fit(bounds, grid, f"slots of {format_duration(step)}", cure)
     return intervals.attached(result, dim, covered), loss
 
 
@@ -106,7 +106,7 @@ def _loss(ds: xr.Dataset, placement: Placement, grid: Axis, times: np.ndarray | 
     losses = [_repeats(places[pd.notna(row[sources])]) for row in rows]
     lost, row = max(zip(losses, rows, strict=True), key=lambda pair: pair[0].size)
     present = pd.notna(row)
-    total = min(int(placement.runs[:, 2].sum()), np.count_nonzero(present))
+    total = min(int(placement.runs[:, 2].sum()), int(np.count_nonzero(present)))
     crowded = np.unique(lost)
     in_a_row = (crowded[_STRAY - 1 :] - crowded[: 1 - _STRAY] == _STRAY - 1).any()
     if lost.size < _STRAY or not (in_a_row or 200 * lost.size > total):

@@ -124,16 +124,22 @@ def longest(bounds: np.ndarray) -> int:
     return int((bounds[:, 1] - bounds[:, 0]).max()) * 19 // 20
 
 
+def across(bounds: np.ndarray, cells: Axis, slack: Any = 0) -> np.ndarray:
+    """Which records lie across a border of these slots or windows, by more than `slack`."""
+    starts, ends = bounds[:, 0] + slack, bounds[:, 1] - slack - 1
+    if cells.uneven is None:
+        return (starts - cells.start) // cells.interval < (ends - cells.start) // cells.interval
+    return np.less(*(np.searchsorted(cells.borders, x, "right") for x in (starts, ends)))
+
+
 def check_fit(bounds: np.ndarray, cells: Axis, kind: str, cure: str) -> None:
-    """Say if records lie across the borders of these slots or windows."""
-    starts, ends = bounds.T - cells.start
-    slack = (ends - starts) // 20 + 1
-    if (across := (starts + slack) // cells.interval < (ends - slack) // cells.interval).any():
-        first, last = map(format_instant, bounds[across.argmax()])
+    """Say if some do. `kind` names the cells."""
+    if (found := across(bounds, cells, (bounds[:, 1] - bounds[:, 0]) // 20 + 1)).any():
+        first, last = map(format_instant, bounds[found.argmax()])
         warn(
-            f"Records such as that from {first} to {last} lie across the borders of {kind} of "
-            f"{format_duration(cells.interval)}. Each goes wholly where its middle is. {cure}",
-            cause=f"across {kind} of {cells.interval}",
+            f"Records such as that from {first} to {last} lie across the borders of {kind}. "
+            f"Each goes wholly where its middle is. {cure}",
+            cause=f"across {kind}",
         )
 
 

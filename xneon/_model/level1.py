@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from .. import _units
+from .._calendar import Window
 from .._clock import Axis, format_duration
 from .._engine.resample import Placement
 from .._science.windows import COVERAGE_FACTOR
@@ -16,8 +17,16 @@ from . import ancillary, flags, intervals, kinds, lookup, timeline
 
 STATISTICS = (
     *("mean", "minimum", "maximum", "variance", "count"),
-    *("standard_error", "expanded_uncertainty"),
+    *("standard_error", "expanded_uncertainty", "missing_data_uncertainty", "total_uncertainty"),
 )
+# Attributes of the time axis: "month" or "year", and the zone that the windows follow.
+WINDOW, ZONE = "xneon_window", "xneon_timezone"
+_COMMENTS = {
+    "expanded_uncertainty": "about 95 % coverage; missing where the samples have no uncertainty",
+    "missing_data_uncertainty": "standard uncertainty of the mean as that of the whole window; "
+    "missing where too few samples remain, and for an amount with a hole",
+    "total_uncertainty": "about 95 % coverage; the expanded uncertainty with that of missing data",
+}
 _FLAGS = {
     "qf_final": ("aggregate_quality_flag", ("pass", "fail"), 0),
     "qf_science_review": (
@@ -55,11 +64,11 @@ def stem(ds: xr.Dataset, name: str) -> str | None:
 
 def outputs(ds: xr.Dataset, name: str) -> list[str]:
     """All that an L1 Dataset has of the variable `name`."""
-    end = rf"{'|'.join(STATISTICS)}|sum|(qm|qf|uncertainty_from)_\w+"
+    end = rf"{'|'.join(STATISTICS)}|sum|steadiness|slots|(qm|qf|uncertainty_from)_\w+"
     return [str(x) for x in ds.data_vars if re.fullmatch(rf"{re.escape(name)}_({end})", str(x))]
 
 
-def fields(tests: Iterable[str], sources: Iterable[str], is_amount: bool = False) -> list[str]:
+def fields(tests: Iterable[str], sources: Iterable[str], more: Iterable[str]) -> list[str]:
     """The ends of the names of a variable's L1 outputs."""
     metrics = [
         f"qm_{test}_{outcome}"
@@ -67,7 +76,24 @@ def fields(tests: Iterable[str], sources: Iterable[str], is_amount: bool = False
         for outcome in (range(8) if test == flags.AVERAGING else _OUTCOMES)
     ]
     parts = [f"uncertainty_from_{source}" for source in sources]
-    return [*STATISTICS, *["sum"] * is_amount, *parts, *metrics, "qm_alpha", "qm_beta", "qf_final"]
+    return [*STATISTICS, *more, *parts, *metrics, "qm_alpha", "qm_beta", "qf_final"]
+
+
+def dtype_of(field: str) -> type:
+    return {"count": np.int32, "qf_final": np.int8}.get(field, np.float64)
+
+
+def when_absent(field: str) -> float:
+    """A quality metric of a window that has no sample."""
+    test, _, outcome = field.removeprefix("qm_").rpartition("_")
+    return 100.0 * (outcome in ("alpha", "fail" if test in ancillary.ABSENCE else "na"))
+
+
+def window_of(ds: xr.Dataset, dim: str) -> Window:
+    """What the windows of an L1 Dataset are, but for their origin."""
+    attrs = ds[dim].attrs
+    length = timeline.stated_interval(ds, dim) or timeline.usual_interval(ds, dim)
+    return Window.of(attrs.get(WINDOW, np.timedelta64(length, "ns")), attrs.get(ZONE))
 
 
 def describe(
@@ -76,20 +102,23 @@ def describe(
     dim: str,
     circle: kinds.Circle | None = None,
     effects: Mapping[str, Sequence[str]] | None = None,
+    slot: int = 0,
 ) -> dict[str, xr.Variable]:
     """The outputs for the L0 variable `like`, named, with attributes built afresh."""
     name = str(like.name)
     outputs = {f"{name}_{end}": _described(like, end, v, dim) for end, v in found.items()}
     if f"{name}_mean" in outputs:
-        others = ("minimum", "maximum", "variance", "mean", "sum")
+        others = ("minimum", "maximum", "variance", "mean", "sum", "steadiness")
         links = (f"{name}_{end}" for end in found if end not in others)
         outputs[f"{name}_mean"].attrs["ancillary_variables"] = " ".join(links)
         if "sum" in found:
             about = (f"{name}_{end}" for end in found if end.startswith(("count", "qm_", "qf_")))
             outputs[f"{name}_sum"].attrs["ancillary_variables"] = " ".join(about)
+    if slot and "slots" in found:
+        outputs[f"{name}_slots"].attrs[timeline.INTERVAL] = format_duration(slot)
     if circle:
-        for end, comment in _ROUND_THE_CIRCLE.items():
-            outputs[f"{name}_{end}"].attrs["comment"] = comment
+        for end in _ROUND_THE_CIRCLE.keys() & found.keys():
+            outputs[f"{name}_{end}"].attrs["comment"] = _ROUND_THE_CIRCLE[end]
         outputs[f"{name}_mean"].attrs["modulus_range"] = [circle.start, circle.start + circle.turn]
     for end in found if effects else ():
         if test := re.fullmatch(r"qm_(\w+)_fail", end):
@@ -125,10 +154,13 @@ def _described(like: xr.DataArray, field: str, variable: xr.Variable, dim: str) 
         return ancillary.difference(
             variable, units, long_name=named, standard_name=standard or None
         )
-    if field == "expanded_uncertainty":
-        comment = "about 95 % coverage; missing where the samples have no uncertainty"
-        attrs = {"long_name": named, "coverage_factor": COVERAGE_FACTOR, "comment": comment}
+    if field in _COMMENTS:
+        factor = 1.0 if field == "missing_data_uncertainty" else COVERAGE_FACTOR
+        attrs = {"long_name": named, "coverage_factor": factor, "comment": _COMMENTS[field]}
         return ancillary.difference(variable, units, **attrs)
+    if field in ("steadiness", "slots"):
+        what = "number of slots" if field == "slots" else "length of the mean unit vector"
+        return ancillary.described(variable, long_name=f"{what} of {label}", units="1")
     if field.startswith("uncertainty_from_"):
         return ancillary.difference(variable, units, long_name=named)
     if field.startswith("qf_"):
@@ -158,20 +190,28 @@ def _metric(field: str) -> str:
     return f"{_OUTCOMES[outcome]} the {test.replace('_', ' ')} test"
 
 
-def time_axis(windows: Axis) -> tuple[xr.Variable, xr.Variable]:
+def time_axis(windows: Axis, window: Window | None = None) -> tuple[xr.Variable, xr.Variable]:
     """The time coordinate and its bounds."""
     dim, starts = windows.dim, windows.times
     attrs = {"long_name": "start of the averaging window", "bounds": "time_bounds"}
-    attrs[timeline.INTERVAL] = format_duration(windows.interval)
-    bounds = np.stack([starts, starts + windows.interval], axis=1).view("M8[ns]")
+    if window and window.unit:
+        attrs[WINDOW] = window.unit
+    else:
+        attrs[timeline.INTERVAL] = format_duration(windows.interval)
+    if window and window.timezone:
+        attrs[ZONE] = window.timezone
+    ends = starts + windows.interval if windows.end is None else windows.borders[1:]
+    bounds = np.stack([starts, ends], axis=1).view("M8[ns]")
     time = timeline.coordinate(dim, starts, **attrs)
     time.encoding = intervals.encoding(bounds.view(np.int64))
     return time, xr.Variable((dim, "bounds"), bounds, encoding=dict(time.encoding))
 
 
-def dataset(ds: xr.Dataset, outputs: Mapping[str, xr.Variable], windows: Axis) -> xr.Dataset:
+def dataset(
+    ds: xr.Dataset, outputs: Mapping[str, xr.Variable], windows: Axis, window: Window
+) -> xr.Dataset:
     """The outputs as a Dataset, with the attributes and coordinates of their L0 Dataset."""
-    time, bounds = time_axis(windows)
+    time, bounds = time_axis(windows, window)
     times, coords = set(timeline.time_dims(ds)), {windows.dim: time}
     for name, coord in ds.coords.items():
         along = times.intersection(coord.dims)

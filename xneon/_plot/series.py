@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .._model import flags, level1, lookup, summary, timeline
+from .._model import flags, intervals, level1, lookup, summary, timeline
 from . import style
 from .style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
 
@@ -64,20 +64,20 @@ def _samples(var: str, ds: xr.Dataset, ax: Axes) -> None:
 
 def _windows(name: str, ds: xr.Dataset, ax: Axes) -> None:
     dim = timeline.time_dim(ds[f"{name}_mean"])
-    half = np.timedelta64(
-        (timeline.stated_interval(ds, dim) or timeline.usual_interval(ds, dim)) // 2, "ns"
-    )
-    centred = ds.assign_coords({dim: ds[dim].values + half})
+    middles = intervals.middles(ds, dim)
+    if intervals.of(ds, dim) is None:
+        middles = middles + level1.window_of(ds, dim).length // 2
+    centred = ds.assign_coords({dim: middles.view("M8[ns]")})
     shown = "sum" if f"{name}_sum" in ds else "mean"
     mean = centred[f"{name}_{shown}"]
     style.line(ax, mean, color=BLUE, linewidth=1.1, label=shown, zorder=3)
-    if shown == "mean" and (spread := centred.get(f"{name}_expanded_uncertainty")) is not None:
+    kind = "total" if f"{name}_total_uncertainty" in ds else "expanded"
+    if shown == "mean" and (spread := centred.get(f"{name}_{kind}_uncertainty")) is not None:
         spread = lookup.convert(spread, lookup.units_of(mean), "plot", difference=True)
         (times, low, _), (_, _, high) = style.envelope(mean - spread), style.envelope(mean + spread)
         if np.isfinite(low).any():
-            ax.fill_between(
-                times, low, high, color=SKY, alpha=0.5, linewidth=0, label="95 % uncertainty"
-            )
+            label = f"95 % {kind} uncertainty".replace("expanded ", "")
+            ax.fill_between(times, low, high, color=SKY, alpha=0.5, linewidth=0, label=label)
     if (final := ds.get(f"{name}_qf_final")) is not None:
         times, _, failed = style.envelope(final)
         if spans := style.runs(times, failed == 1):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .. import _clock
+from .._calendar import Window
 from .._digest import digest_of
 from .._errors import XneonError
 from .._names import is_glob, matches
@@ -83,6 +84,13 @@ class Call:
         return names_in(self.arguments, self.step.writes)
 
     @property
+    def windows(self) -> list[Window]:
+        """Of a step that gives windows. An origin at the first minute is not known yet."""
+        origin, zone = self.arguments["origin"], self.arguments["timezone"]
+        start = None if origin in ("clock", "first_minute") else _clock.instant(origin, "origin")
+        return [Window.of(each, zone, start) for each in listed(self.arguments["window"])]
+
+    @property
     def switch(self) -> tuple[str, Switch] | None:
         """The variable whose changes are the step's state."""
         state = self.step.state
@@ -113,8 +121,7 @@ def reach_of(calls: Sequence[Call], interval: int, intervals: Mapping[str, int])
     intervals, of_any, of_each, slot = dict(intervals), 0, dict[str, int](), interval
     for call in calls:
         if call.step.gives == "windows":
-            lengths = (_clock.duration(x, "window") for x in listed(call.arguments["window"]))
-            interval, intervals = max(lengths), {}
+            interval, intervals = max(x.length for x in call.windows), {}
             of_any = max([of_any, *of_each.values()])
             continue
         names = [name for name in call.reads if name != (call.switch or [None])[0]]
@@ -129,8 +136,9 @@ def reach_of(calls: Sequence[Call], interval: int, intervals: Mapping[str, int])
             for name, length in of_each.items()
             if call.step.writes is None or any(x.startswith(name) or is_glob(x) for x in call.reads)
         )
-        # A slow variable's sample holds for one interval.
-        length = max([of_any, *behind]) + call.step.reach(call.arguments, paces[0]) + max(paces)
+        own = call.step.reach(call.arguments, paces[0])
+        # A slow variable's sample holds for one interval, but windows all share their times.
+        length = max([of_any, *behind]) + own + max(paces) * (interval == slot or own > 0)
         if call.step.writes is None:
             of_any = length
         of_each |= {name: max(length, of_each.get(name, 0)) for name in call.writes}

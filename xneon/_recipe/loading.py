@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from .. import _clock, _shipped
+from .._calendar import Window
 from .._calibration import Calibration
 from .._errors import RecipeError, XneonError, listing, suggest
 from .._io import paths
@@ -68,11 +69,9 @@ class Recipe:
         chosen, selected = kept is not None, False
         for call in self.written:
             selected |= call.step.selects
-            chosen = (
-                bool(selected or call.arguments["variables"])
-                if call.step.gives == "windows"
-                else chosen
-            )
+            if call.step.gives == "windows":
+                chosen = bool(selected or call.arguments["variables"])
+                break
         if given["variables"] is not None or chosen:
             given["variables"] = [*(given["variables"] or ()), *named, *(kept or ()), *more]
         return Options(**given, spellings=named)
@@ -123,7 +122,9 @@ class Recipe:
             return self._function(key, value, where)
         for each in listed(value) if (step.gives, key) == ("windows", "window") else [value]:
             schema.check_type(step.function, key, each, where)
-            if np.timedelta64 in kinds:
+            if (step.gives, key) == ("windows", "window"):
+                Window.of(each)
+            elif np.timedelta64 in kinds:
                 _clock.duration(each, key, allow_zero=type(None) in kinds)
         return value
 
@@ -243,12 +244,18 @@ def _check_steps(recipe: Recipe) -> None:
         step = recipe._portable(table["step"], where).step
         schema.check_keys(_arguments(step, table), step.parameters, where)
         recipe._call(where, {k: v for k, v in table.items() if not placeholders(v)})
-    windows = [call.arguments["window"] for call in giving(recipe.written, "windows")]
-    if len(windows) > 1 or windows == [[]]:
-        raise RecipeError(
-            f"{recipe.name} needs one aggregate step for all its windows: "
-            'window = ["1min", "30min"].'
-        )
+    longest = 0
+    for call in (x for x in giving(recipe.written, "windows") if not placeholders(x.arguments)):
+        try:
+            windows = call.windows
+        except XneonError as error:
+            raise RecipeError(f"{call.where}: {error}") from None
+        if not windows or min(x.length for x in windows) <= longest:
+            raise RecipeError(
+                f"{call.where} needs a window that is longer than any before it, which it pools. "
+                'For several from the samples, give one aggregate step window = ["1min", "30min"].'
+            )
+        longest = max(x.length for x in windows)
     try:
         recipe.options  # noqa: B018 (checks them)
     except XneonError as error:

@@ -6,21 +6,23 @@ import contextlib
 import fnmatch
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .. import _clock
+from .._calendar import Window
 from .._errors import MissingVariableError, RecipeError, XneonError, once, suggest, warn
 from .._io import l0, paths
-from .._model import ancillary, edge, identity, intervals, origin, timeline
+from .._model import ancillary, edge, identity, intervals, level1, origin, timeline
 from . import schema
 from .calls import Call, Portable, giving, listed
 from .loading import Recipe, fill, load, placeholders
 
 SAMPLES = "samples"  # the one output of a recipe that does not aggregate
+Results = dict[str, xr.Dataset]
 
 
 @dataclass(frozen=True)
@@ -33,13 +35,24 @@ class Job:
     attrs: dict[str, Any]
 
     @property
-    def windows(self) -> list[Any]:
-        given = (call.arguments["window"] for call in giving(self.calls, "windows"))
-        return [window for each in given for window in listed(each)]
+    def windows(self) -> dict[str, Window]:
+        """By the name of their output."""
+        return {
+            _output_name(given): window
+            for call in giving(self.calls, "windows")
+            for given, window in zip(listed(call.arguments["window"]), call.windows, strict=True)
+        }
 
     @property
     def outputs(self) -> list[str]:
-        return [_output_name(window) for window in self.windows] or [SAMPLES]
+        return list(self.windows) or [SAMPLES]
+
+    @property
+    def stages(self) -> tuple[Job, Job]:
+        """The steps up to the second that gives windows, which sees no samples; and the rest."""
+        places = [i for i, call in enumerate(self.calls) if call.step.gives == "windows"]
+        place = [*places, len(self.calls), len(self.calls)][1]
+        return replace(self, calls=self.calls[:place]), replace(self, calls=self.calls[place:])
 
 
 def _output_name(window: Any) -> str:
@@ -111,18 +124,31 @@ def check_interval(job: Job, usual: int) -> None:
             )
 
 
-def run(job: Job, ds: xr.Dataset, span: tuple[int, int] | None = None) -> dict[str, xr.Dataset]:
-    """The outputs by name. With a `span`, that is what the grid covers."""
-    results = {SAMPLES: ds}
+def run(job: Job, ds: xr.Dataset) -> dict[str, xr.Dataset]:
+    """The outputs by name."""
+    return finished(job, continued(job, {SAMPLES: ds}))
+
+
+def continued(job: Job, results: Results, span: tuple[int, int] | None = None) -> Results:
+    """With a `span`, that is what the grid covers."""
     for call in job.calls:
         with _located(call):
             if call.step.gives == "windows":
-                samples = results[SAMPLES]
-                results = {_output_name(w): _call(call, samples, window=w) for w in job.windows}
+                results, given = dict(results), listed(call.arguments["window"])
+                source = results.pop(SAMPLES) if SAMPLES in results else _longest(results)
+                results |= {_output_name(w): _call(call, source, window=w) for w in given}
             elif call.step.gives == "grid" and span is not None:
                 results = {name: _on_span(call, each, span) for name, each in results.items()}
             else:
                 results = {name: _call(call, each) for name, each in results.items()}
+    return results
+
+
+def _longest(results: Results) -> xr.Dataset:
+    return max(results.values(), key=lambda ds: level1.window_of(ds, timeline.time_dim(ds)).length)
+
+
+def finished(job: Job, results: Results) -> Results:
     return {
         name: _kept(each, job.output.variables).assign_attrs(job.attrs)
         for name, each in results.items()

@@ -40,6 +40,12 @@ def statistics(
     return counts, means, lows, highs, variances
 
 
+def offsets(values: np.ndarray, means: np.ndarray, edges: np.ndarray, turn: float) -> np.ndarray:
+    """The shortest angle of each value from its window's mean; the edges span all the values."""
+    with np.errstate(invalid="ignore"):
+        return _shortest.py_func(values - np.repeat(means, np.diff(edges)), turn)  # type: ignore[attr-defined]
+
+
 @kernel
 def judge_spikes(
     values: np.ndarray,

@@ -97,8 +97,9 @@ def final_flag(
     weights: tuple[float, float],
     limit: float,
 ) -> np.ndarray:
-    """From counts, not percentages, so that a window exactly at the limit fails."""
-    return (100 * (weights[0] * alpha + weights[1] * beta) >= limit * slots).astype(np.int8)
+    """A window exactly at the limit fails, also if its counts are rounded percentages."""
+    score = 100 * (weights[0] * alpha + weights[1] * beta)
+    return (score >= limit * slots * (1 - 1e-12)).astype(np.int8)
 
 
 def expanded_uncertainty(
@@ -109,3 +110,7 @@ def expanded_uncertainty(
     `at_largest` is the systematic uncertainty at MAX, or a lone sample's individual one.
     """
     return COVERAGE_FACTOR * np.hypot(np.where(counts == 1, 0, standard_error), at_largest)
+
+
+def total_uncertainty(expanded: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    return np.hypot(expanded, COVERAGE_FACTOR * missing)

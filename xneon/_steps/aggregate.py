@@ -1,10 +1,9 @@
-"""From samples (L0) to windows (L1)."""
+"""From samples (L0) to windows (L1), and from those to longer ones."""
 
 from __future__ import annotations
 
 import typing
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,41 +11,24 @@ import numpy as np
 import xarray as xr
 
 from .. import _clock, _units
+from .._calendar import Window
 from .._choices import How, Tests
 from .._clock import Axis, Duration, Instant, format_duration
 from .._engine import resample
 from .._engine.series import apply
 from .._errors import XneonError, check_choice, listing, suggest, warn
 from .._model import ancillary, derived, flags, intervals, kinds, level1, lookup, timeline
-from .._model.flags import AVERAGING
 from .._model.grid import ensure_regular
 from .._names import matches
 from .._parameters import check_number, one_or_more
-from .._science import circle, plausibility, slots
-from .._science import windows as science
-from .._science.jit import FAIL, NOT_EVALUATED, floats
+from . import pool
 from .calibrate import SUSPECT
 from .declaration import declare
+from .reduce import Rules, reduce
 from .sensors import SENSOR_ERROR
 
 # Flags that come with a file or a certificate say nothing of what the user wants averaged.
 _UNASKED = (flags.SOURCE.name, SUSPECT.name)
-
-
-@dataclass(frozen=True)
-class Rules:
-    """What the series after the values are, and how they are judged."""
-
-    name: str
-    tests: Sequence[str]
-    roles: Sequence[str]
-    fields: Sequence[str]
-    effects: Mapping[str, Sequence[str]]  # the tests that have each effect
-    weights: tuple[float, float]
-    limit: float
-    covered: tuple[int, int]  # the first slot and the last
-    circle: kinds.Circle | None
-    doubtful_turn: float | None  # of an angle that is not known to be a direction
 
 
 @declare(reads=["variables", "how"], gives="windows")
@@ -61,45 +43,76 @@ def aggregate(
     weights: Sequence[float] = (2, 1),
     limit: float = 20,
     how: Mapping[str, How] | None = None,
+    timezone: str | None = None,
+    keep_failed: bool = False,
 ) -> xr.Dataset:
-    length, dim = _clock.duration(window, "window"), timeline.time_dim(ds)
+    cut, dim = Window.of(window, timezone), timeline.time_dim(ds)
     if not isinstance(weights, list | tuple) or len(weights) != 2:
         raise XneonError(f"weights={weights!r} is not a pair. Give (alpha's, beta's).")
     for parameter, value in (("weights", weights[0]), ("weights", weights[1]), ("limit", limit)):
         check_number(parameter, value, minimum=0)
+    if stems := _stems(ds, variables):
+        if exclude is not None or ignore is not None:
+            raise XneonError(
+                "exclude and ignore judge samples, and these are windows. Give them when you "
+                "aggregate the samples, or use keep_failed."
+            )
+        cut = Window.of(
+            window, timezone, window_origin(origin, int(timeline.nanoseconds(ds, dim).min()))
+        )
+        judging = (keep_failed, (float(weights[0]), float(weights[1])), float(limit))
+        return pool.pooled(ds, stems, cut, _by_variable(stems, "how", how or {}), *judging)
     names = _chosen(ds, variables, how)
     told = _by_variable(names, "how", how or {})
     axes, covered = {}, {}
     for name in names:
-        ds, axes[name], covered[name] = _axis(ds, name, window)
+        ds, axes[name], covered[name] = _axis(ds, name, window, cut)
     first = min(axis.start for axis in axes.values())
-    start = window_origin(origin, first)
+    cut = Window.of(window, timezone, window_origin(origin, first))
     axes = {name: _at_middles(axis, covered[name]) for name, axis in axes.items()}
     first, last = min(a.start for a in axes.values()), max(a.last for a in axes.values())
-    windows = Axis.covering(dim, length, first, last, start)
+    windows = cut.covering(dim, first, last)
 
     outputs: dict[str, xr.Variable] = {}
     for name, axis in axes.items():
         flags.check(ds, name)
         if (bounds := covered[name]) is not None:
             cure = "Give origin= a time at which a record begins, or a window that they fit into."
-            intervals.check_fit(bounds, windows, "windows", cure)
+            intervals.check_fit(bounds, windows, f"windows of {cut.name}", cure)
         left_out = _tests_for(ds, name, names, "exclude", exclude)
         ignored = _tests_for(ds, name, names, "ignore", ignore)
         if ignored is None:  # buoys send no status
             ignored = [SENSOR_ERROR.name] if timeline.keeps_all(ds, axis.dim) else []
         effects = _effects(name, flags.tests(ds, name), left_out, ignored)
-        rules = _rules(ds, name, axis, told.get(name), effects, weights, limit)
+        rules = _rules(ds, name, axis, cut, told.get(name), effects, weights, limit)
         if "sum" in rules.fields and bounds is not None and axis.uneven is None:
             _check_cover(name, bounds, axis.interval)
         found = _fields(ds, rules, axis, windows)
-        outputs |= level1.describe(ds[name], found, dim, rules.circle, effects)
-    return level1.dataset(ds, outputs, windows)
+        outputs |= level1.describe(ds[name], found, dim, rules.circle, effects, axis.interval)
+    return level1.dataset(ds, outputs, windows, cut)
 
 
-def _axis(ds: xr.Dataset, name: str, window: Duration) -> tuple[xr.Dataset, Axis, Any]:
+def _stems(ds: xr.Dataset, variables: str | Sequence[str] | None) -> list[str]:
+    """The L1 variables to pool. One that is named in full is a series of values like any other."""
+    if not (known := level1.variables(ds)):
+        return []
+    if variables is None:
+        pool.left_out(ds)
+        return known
+    given = one_or_more(variables, str, "variables")
+    if all(x not in ds.variables and any(matches(stem, [x]) for stem in known) for x in given):
+        return list(dict.fromkeys(lookup.names(ds, given, "variables", known)))
+    if means := [x for x in given if level1.stem(ds, x)]:
+        warn(
+            f"{means[0]!r} is taken as a series of samples, without its counts and uncertainties. "
+            f"To pool the windows, name only such variables as {level1.stem(ds, means[0])!r}."
+        )
+    return []
+
+
+def _axis(ds: xr.Dataset, name: str, window: Duration, cut: Window) -> tuple[xr.Dataset, Axis, Any]:
     """The Dataset with `name` on a regular axis; that axis; and its records' bounds, if any."""
-    length, dim = _clock.duration(window, "window"), timeline.time_dim(ds[name])
+    length, dim = cut.shortest, timeline.time_dim(ds[name])
     if (bounds := intervals.checked(ds, dim)) is not None and intervals.longest(bounds) > length:
         raise XneonError(
             f"window={window!r} is shorter than a record of {name!r}, which by "
@@ -131,9 +144,9 @@ def _at_middles(axis: Axis, bounds: np.ndarray | None) -> Axis:
     return axis.later(half + _clock.lead(axis.interval))
 
 
-def window_origin(origin: Instant, first: int) -> int:
+def window_origin(origin: Instant, first: int) -> int | None:
     if isinstance(origin, str) and origin in ("clock", "first_minute"):
-        return 0 if origin == "clock" else first - first % _clock.MINUTE
+        return None if origin == "clock" else first - first % _clock.MINUTE
     try:
         return _clock.instant(origin, "origin")
     except XneonError:
@@ -147,11 +160,6 @@ def _chosen(ds: xr.Dataset, variables: str | Sequence[str] | None, how: Any) -> 
     if variables is not None:
         names = dict.fromkeys(lookup.names(ds, variables, "variables", measured))
         return [str(lookup.variable(ds, name).name) for name in names]
-    if level1.variables(ds):
-        raise XneonError(
-            "This Dataset is already L1, and a mean of means has no honest uncertainty. "
-            "Aggregate the L0 samples to the longer window."
-        )
     judged = {name: flags.tests(ds, name) for name in ancillary.primary(ds)}
     if any("null" in found for found in judged.values()):
         return [
@@ -215,6 +223,7 @@ def _rules(
     ds: xr.Dataset,
     name: str,
     axis: Axis,
+    cut: Window,
     how: str | None,
     effects: Mapping[str, Sequence[str]],
     weights: Sequence[float],
@@ -226,11 +235,14 @@ def _rules(
     sources = ancillary.sources(known)
     offset = 0 if axis.uneven is not None else axis.start
     covered = Axis.covering(axis.dim, axis.interval, axis.start, axis.last, offset)
+    # Pooling needs to know what a mean direction and a percentage leave open.
+    is_uneven = timeline.keeps_all(ds, axis.dim) or cut.length % axis.interval > 0
+    more = {"sum": kind == "sum", "steadiness": kind == "direction", "slots": is_uneven}
     return Rules(
         name=name,
         tests=tests,
         roles=ancillary.uncertainty_roles(sources) if known else [],
-        fields=level1.fields(["null", *tests], sources, kind == "sum"),
+        fields=level1.fields(["null", *tests], sources, filter(more.get, more)),
         effects=effects,
         weights=(float(weights[0]), float(weights[1])),
         limit=float(limit),
@@ -245,107 +257,14 @@ def _fields(ds: xr.Dataset, rules: Rules, axis: Axis, windows: Axis) -> dict[str
     found = flags.of(ds, name)
     known = ancillary.uncertainties(ds, name, lookup.units_of(ds[name]))
     results = apply(
-        resample.by_window(axis, windows, partial(_reduce, rules)),
+        resample.by_window(axis, windows, partial(reduce, rules)),
         [
             lookup.variable(ds, name).variable,
             *found.values(),
             *(known[role].variable for role in roles),
         ],
         axis.dim,
-        [{"count": np.int32, "qf_final": np.int8}.get(field, np.float64) for field in fields],
+        list(map(level1.dtype_of, fields)),
         new_dim=windows.dim,
     )
     return dict(zip(fields, results, strict=True))
-
-
-def _reduce(
-    rules: Rules, axis: Axis, windows: Axis, values: np.ndarray, *rest: np.ndarray
-) -> list[np.ndarray]:
-    values, edges = floats(values), resample.window_edges(axis, windows)
-    flags = {t: np.require(f, np.int8, ["C", "W"]) for t, f in zip(rules.tests, rest, strict=False)}
-    # A value may have been masked since it was flagged, or never have been flagged.
-    null = plausibility.null_test(values)
-    flags["null"] = plausibility.worst(flags["null"], null) if "null" in flags else null
-    kept = ~(
-        science.any_equal(flags, rules.effects["exclude"], FAIL, values.size) | null.view(bool)
-    )
-
-    names = ("count", "mean", "minimum", "maximum", "variance")
-    statistics = circle.statistics if rules.circle else science.statistics
-    found = dict(zip(names, statistics(values, kept, edges, *rules.circle or ()), strict=True))
-    if "sum" in rules.fields:
-        found["sum"] = science.sums(values, kept, edges)
-    if (
-        rules.doubtful_turn
-        and (found["maximum"] - found["minimum"] > rules.doubtful_turn / 2).any()
-    ):
-        warn(
-            f"{rules.name!r} is an angle that spans more than half a turn within a window, and was "
-            f"averaged as a number. If it is a direction, give "
-            f"how={{{rules.name!r}: 'direction'}}; if not, 'mean'."
-        )
-    if rules.circle and rules.circle.turn == 360 and found["count"].sum() >= 50:
-        sizes = np.abs(values[kept])
-        if sizes.max() <= 2 * np.pi and (sizes % 1).any() and np.ptp(values[kept]) > 0.5:
-            warn(
-                f"{rules.name!r} is labelled as a direction in degrees, but stays within 6.3 of 0, "
-                "as radians or a sine would. Arithmetic keeps attributes: correct its units."
-            )
-    found["standard_error"] = np.sqrt(found["variance"] / np.maximum(found["count"], 1))
-    found |= _uncertainties(
-        dict(zip(rules.roles, rest[len(rules.tests) :], strict=True)), kept, edges, found
-    )
-    found |= _metrics(rules, flags, edges, _slots_beyond(rules.covered, axis.interval, windows))
-    found["qf_final"] |= np.isnan(found["mean"])  # whatever is ignored, nothing is no result
-    return [found[field] for field in rules.fields]
-
-
-def _uncertainties(
-    known: Mapping[str, np.ndarray],
-    kept: np.ndarray,
-    edges: np.ndarray,
-    found: Mapping[str, np.ndarray],
-) -> dict[str, np.ndarray]:
-    if not known:
-        return {"expanded_uncertainty": np.full(edges.size - 1, np.nan)}
-    picks = science.first_largest(floats(known[ancillary.INDIVIDUAL]), kept, edges)
-
-    def at_largest(end: str) -> np.ndarray:
-        both = (slots.take(known[k + end], picks, np.nan, np.dtype(float)) for k in ancillary.KINDS)
-        return np.where(found["count"] == 1, *both)
-
-    parts = {f"uncertainty_from_{s}": at_largest(f"_from_{s}") for s in ancillary.sources(known)}
-    expanded = science.expanded_uncertainty(found["count"], found["standard_error"], at_largest(""))
-    return parts | {"expanded_uncertainty": expanded}
-
-
-def _slots_beyond(covered: tuple[int, int], interval: int, windows: Axis) -> np.ndarray:
-    """How many slots of each window lie before the first sample or after the last."""
-    first, last = covered
-    borders = np.append(windows.times, windows.last + windows.interval)
-    slot = -((first - borders) // interval)  # the number of the first slot from each border on
-    return np.diff(np.minimum(slot, 0)) + np.diff(np.maximum(slot, (last - first) // interval + 1))
-
-
-def _metrics(
-    rules: Rules, flags: Mapping[str, np.ndarray], edges: np.ndarray, beyond: np.ndarray
-) -> dict[str, np.ndarray]:
-    total = np.diff(edges) + beyond
-    counts: dict[str, np.ndarray] = {}
-    for test, flag in flags.items():
-        if test == AVERAGING:
-            counts |= {f"averaging_{i}": science.count_equal(flag, i, edges) for i in range(8)}
-            continue
-        failed, untested = (science.count_equal(flag, int(x), edges) for x in (FAIL, NOT_EVALUATED))
-        (failed if test in ancillary.ABSENCE else untested)[:] += beyond
-        counts |= {f"{test}_fail": failed, f"{test}_na": untested}
-        counts[f"{test}_pass"] = total - failed - untested
-    size = flags["null"].size
-    alpha = science.any_equal(flags, rules.effects["alpha"], FAIL, size)
-    beta = science.any_equal(flags, rules.effects["beta"], NOT_EVALUATED, size)
-    beta &= ~science.any_equal(flags, ancillary.ABSENCE, FAIL, size)
-    counts["alpha"] = science.count_equal(alpha.view(np.int8), 1, edges) + beyond
-    counts["beta"] = science.count_equal(beta.view(np.int8), 1, edges)
-    final = science.final_flag(counts["alpha"], counts["beta"], total, rules.weights, rules.limit)
-    slots_or_nan = np.where(total > 0, total, np.nan)
-    return {f"qm_{key}": 100 * n / slots_or_nan for key, n in counts.items()} | {"qf_final": final}

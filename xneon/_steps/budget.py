@@ -65,7 +65,13 @@ def _of_windows(ds: xr.Dataset, name: str) -> tuple[xr.DataArray, dict[str, xr.V
     sources = ancillary.stated_sources(expanded)
     parts = _parts(ds, {s: f"{name}_uncertainty_from_{s}" for s in sources}, expanded)
     rest = np.sqrt((combined.variable**2 - natural**2).clip(min=0))
-    return combined, {"natural_variation": natural} | (parts or {"unspecified": rest})
+    parts = {"natural_variation": natural} | (parts or {"unspecified": rest})
+    if (gaps := f"{name}_missing_data_uncertainty") in ds:
+        parts |= _parts(ds, {"missing_data": gaps}, expanded)
+        combined = combined.copy(
+            data=np.hypot(combined.data, parts["missing_data"].set_dims(combined.sizes).data)
+        )
+    return combined, parts
 
 
 def _parts(ds: xr.Dataset, names: dict[str, str], like: xr.DataArray) -> dict[str, xr.Variable]:

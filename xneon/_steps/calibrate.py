@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from .. import _clock, _units
-from .._calibration import Calibration, schedule
+from .._calibration import Calibration, drifts, schedule
 from .._clock import Axis
 from .._engine.series import apply, each_sample, with_times
 from .._errors import UnitsError, XneonError
@@ -23,6 +23,8 @@ from .._science.jit import floats
 from .declaration import declare
 
 VALID, SUSPECT = flags.Test("valid_cal"), flags.Test("suspect_cal", "alpha")
+
+_YEAR = 365.25 * _clock.DAY
 
 Period = tuple[int, int | None, bool]
 
@@ -112,8 +114,9 @@ def _terms(
     ]
     polynomial[0] = polynomial[0] + to_output[1]
     terms = {"to_input": to_input, "coefficients": polynomial, "suspect": calibration.suspect}
-    wanted = {"u_a1": (units, gives), "u_a3": (units, gives), "offset": (takes, takes)}
-    for key in ("u_a1", "u_a3", "u_r1", "u_r3", "offset"):
+    terms["since"] = _clock.period(calibration.valid_from, None)[0]
+    wanted = dict.fromkeys(("u_a1", "u_a3", "u_drift"), (units, gives)) | {"offset": (takes, takes)}
+    for key in ("u_a1", "u_a3", "u_r1", "u_r3", "offset", "u_drift"):
         target, bare = wanted.get(key, ("1", "1"))
         value = getattr(calibration, key)
         terms[key] = lookup.setting(ds, value, target, key, difference=True, bare=bare)
@@ -134,38 +137,57 @@ def _evaluate(
 ) -> tuple[xr.Variable, dict[str, xr.Variable], dict[str, xr.Variable]]:
     """The calibrated value, its uncertainties by role, and the calibration's two flags."""
     periods, inputs = schedule(calibrations), [raw.variable, *signal]
-    roles = ancillary.uncertainty_roles(["calibration", "das", *(["signal"] if signal else [])])
+    drifting = any(map(drifts, calibrations))
+    roles = ancillary.uncertainty_roles(
+        ["calibration", "das", *["signal"] * bool(signal), *["drift"] * drifting]
+    )
     dtypes = [np.float64] * (1 + len(roles)) + [np.int8] * 2
-    if len(periods) == 1:
-        results = each_sample(partial(_in_period, periods[0]), inputs, dtypes, {"terms": terms})
+    if len(periods) == 1 and not drifting:
+        results = each_sample(
+            partial(_in_period, periods[0], None), inputs, dtypes, {"terms": terms}
+        )
     else:
         axis = timeline.as_it_is(raw, timeline.time_dim(raw))
-        plan = with_times(axis, partial(_dated, periods))
+        plan = with_times(axis, partial(_dated, periods, drifting))
         results = apply(plan, inputs, axis.dim, dtypes, settings={"terms": terms})
     value, *parts, valid, suspect = results
     return value, dict(zip(roles, parts, strict=True)), VALID.of(valid) | SUSPECT.of(suspect)
 
 
 def _dated(
-    periods: Sequence[Period], axis: Axis, *series: np.ndarray, terms: list[dict[str, Any]]
+    periods: Sequence[Period],
+    drifting: bool,
+    axis: Axis,
+    *series: np.ndarray,
+    terms: list[dict[str, Any]],
 ) -> list[np.ndarray]:
     starts = [start for start, _, _ in periods]
     ends = (axis.start, axis.last) if axis.uneven is None else (axis.times.min(), axis.times.max())
     first, last = (max(bisect.bisect_right(starts, end) - 1, 0) for end in ends)
-    outputs = _in_period(periods[first], *series, terms=terms)
-    times = axis.times if last > first else np.empty(0)
+    times = axis.times if last > first or drifting else np.empty(0)
+    outputs = _in_period(periods[first], times if drifting else None, *series, terms=terms)
     for number in range(first + 1, last + 1):
         end = starts[number + 1] if number + 1 < len(starts) else _clock.LATEST + 1
         mine = (times >= starts[number]) & (times < end)
-        results = _in_period(periods[number], *(x[mine] for x in series), terms=terms)
+        results = _in_period(
+            periods[number],
+            times[mine] if drifting else None,
+            *(x[mine] for x in series),
+            terms=terms,
+        )
         for output, result in zip(outputs, results, strict=True):
             output[mine] = result
     return outputs
 
 
 def _in_period(
-    period: Period, raw: np.ndarray, *signal: np.ndarray, terms: list[dict[str, Any]]
+    period: Period,
+    times: np.ndarray | None,
+    raw: np.ndarray,
+    *signal: np.ndarray,
+    terms: list[dict[str, Any]],
 ) -> list[np.ndarray]:
+    """With `times`, drift is a source of uncertainty."""
     _, which, valid = period
     mine = terms[which or 0]
     raw = _units.rescale(floats(raw), *mine["to_input"])
@@ -177,6 +199,10 @@ def _in_period(
         parts = [*science.uncertainties(raw, slope, mine[absolute], mine[relative], mine["offset"])]
         if signal:
             parts.append(np.abs(slope * mine["to_input"][0] * signal[kind]))
+            parts[0] = np.hypot(parts[0], parts[-1])
+        if times is not None:
+            years = np.maximum(times / _YEAR - mine["since"] / _YEAR, 0)
+            parts.append(np.where(np.isnan(slope), np.nan, mine["u_drift"] * years))
             parts[0] = np.hypot(parts[0], parts[-1])
         outputs += parts
     suspect = -1 if which is None else mine["suspect"]

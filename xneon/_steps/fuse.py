@@ -39,12 +39,15 @@ def fuse_traats(
             f"The comparison of thermometers needs the uncertainty of {listing(bare)}. "
             "Use calibrate or assign_uncertainty first."
         )
-    sources = ancillary.sources(known[0])
-    if any(set(ancillary.sources(each)) != set(sources) for each in known):
-        sources = []
+    stated = [ancillary.sources(each) for each in known]
+    sources = list(dict.fromkeys(x for each in stated for x in each)) if all(stated) else []
     roles = ancillary.uncertainty_roles(sources)
     arrays = [lookup.convert(ds[each], units, "fuse_traats") for each in names]
-    arrays += [found[role] for role in roles for found in known]
+    arrays += [
+        found[role] if role in found else 0 * found[ancillary.INDIVIDUAL]
+        for role in roles
+        for found in known
+    ]
     fused, outcome, used, *parts = each_sample(
         _fuse,
         [align.onto(array, first) for array in arrays],

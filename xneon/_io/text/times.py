@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ... import _clock
-from ..._errors import DoubtError, FileError, listing
+from ..._errors import DoubtError, FileError, NoRowsError, listing
 from ..._names import key
 from .. import dates
 from . import layout, table
@@ -49,7 +49,7 @@ def columns(found: table.Table) -> list[str]:
         return parts
     if (first := first or next(iter(named), None)) is None:
         if not found.layout.sample:
-            raise FileError(f"{found.path} has no row of data. Leave it out, or copy it again.")
+            raise NoRowsError(f"{found.path} has no row of data. Leave it out, or copy it again.")
         raise FileError(
             f"{found.path} has no column of times among {listing(found.columns)}. "
             "Name it with time=."
