@@ -1,5 +1,6 @@
 """A ten-hour flight at 25 Hz, against one evaluation of Murphy and Koop's formula for water."""
 
+import warnings
 from functools import partial
 
 import measure  # isort: skip
@@ -29,10 +30,11 @@ def ten_hours(flight, mirror_at_25_hz):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", xneon.XneonWarning)  # of the note's methods in dry air
     for rate in (1, 25):
         ds = ten_hours(xneon.simulate("uvh"), rate == 25)
         kelvin = np.linspace(210, 300, ds.sizes["time"])
-        for method in ("exponential", "running-mean", "legacy"):
+        for method in ("exponential", "running-mean", "legacy", "smoother"):
             times = measure.seconds(
                 partial(ds.neon.correct_uvh, method=method), partial(murphy_koop, kelvin)
             )

@@ -52,7 +52,8 @@ def test_equals_brute_force(seed, size, first, length):
             systematic[i],
         )
         expected = slow.window(*inputs, beyond=length - int(i.sum()))
-        assert set(l1) == {"time_bounds", *(f"x_{field}" for field in expected)}
+        others = {"time_bounds", "x_missing_data_uncertainty", "x_total_uncertainty"}
+        assert set(l1) == {*others, *(f"x_{field}" for field in expected)}
         assert_allclose(
             [l1.variables[f"x_{field}"].values[row] for field in expected],
             list(expected.values()),

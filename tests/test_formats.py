@@ -34,7 +34,15 @@ def test_an_l1_file_of_format_1(stored):
 
 def test_a_chain_saved_in_format_1_goes_on(stored):
     l1 = xneon.open_l0(stored / "samples.nc").neon.aggregate("3s")
-    assert_same(l1, xneon.open_l0(stored / "l1/probe_2020-01_3s.nc"))
+    expected = xneon.open_l0(stored / "l1/probe_2020-01_3s.nc")
+    assert_same(l1[list(expected)], expected)
+
+
+def test_windows_of_format_1_are_pooled(stored):
+    pooled = xneon.open_l0(stored / "l1/probe_2020-01_3s.nc").neon.aggregate("6s", keep_failed=True)
+    direct = xneon.open_l0(stored / "samples.nc").neon.aggregate("6s")
+    same = ["t_mean", "t_variance", "t_expanded_uncertainty", "t_qm_alpha"]
+    assert_same(pooled[same], direct[same])
 
 
 def test_a_recipe_of_format_1(stored):

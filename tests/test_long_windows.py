@@ -203,7 +203,9 @@ def test_the_calendar_agrees_with_pandas(tmp_path, zone):
             assert_array_equal(l1.time_bounds[1:, 0], l1.time_bounds[:-1, 1])
         if zone == "Europe/Berlin":
             assert_cf(l1.neon.select("t").neon.to_netcdf(tmp_path / f"{window}.nc"))
-            assert l1.neon.plot("t").get_legend_handles_labels()[1][1] == "95 % total uncertainty"
+            band = l1.neon.plot("t").collections[0].get_paths()
+            top = max(path.vertices[:, 1].max() for path in band)
+            assert_allclose(top, (l1.t_mean + l1.t_total_uncertainty).max())
     if zone == "Europe/Berlin":
         assert cli("report", tmp_path, "-o", tmp_path / "r.html").returncode == 0
         assert all(x in (tmp_path / "r.html").read_text() for x in ("month", "year"))

@@ -222,6 +222,8 @@ def simulate(
     start: Instant = "2024-06-01",
     seed: int = 0,
     faults: bool = True,
+    gain: tuple[float, float] | None = None,
+    offset: tuple[float, float] | None = None,
 ) -> xr.Dataset:
     """Simulated L0 with believable weather, noise, clock jitter and known faults.
 
@@ -242,6 +244,9 @@ def simulate(
         The random seed. With the same seed, a day is the same whatever days surround it.
     faults
         Whether to add faults, such as spikes, a stuck probe and an outage.
+    gain, offset
+        For "uvh": the signal's drift, from take-off to landing. Left out, the gain goes from 0.93
+        to 0.84, and the offset, in g/m³, stays 0.
 
     Examples
     --------
@@ -255,7 +260,7 @@ def simulate(
     from ._io.combine import combine
     from ._simulate import simulate
 
-    each = list(simulate(product, days, start, seed, faults))
+    each = list(simulate(product, days, start, seed, faults, gain=gain, offset=offset))
     if len(each) == 1:
         return each[0]
     whole = combine([(Path(f"day {i}"), ds) for i, ds in enumerate(each)])

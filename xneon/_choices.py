@@ -16,3 +16,4 @@ Quantity = Literal[
 ]
 Sensitivity = Literal["exact", "atbd"]
 How = Literal["mean", "sum", "direction"]
+UvhMethod = Literal["exponential", "running-mean", "legacy", "smoother"]

@@ -8,7 +8,7 @@ from typing import Literal
 import xarray as xr
 
 from .._calibration import Calibration
-from .._choices import Formula, Phase, Quantity, Sensitivity
+from .._choices import Formula, Phase, Quantity, Sensitivity, UvhMethod
 from .._clock import Duration
 from .._parameters import Parameter
 from .base import Methods, step_method
@@ -257,20 +257,23 @@ class Humidity(Methods):
         dew_point: str = "DPXC",
         temperature: str = "ATX",
         pressure: str = "PSXC",
-        method: Literal["exponential", "running-mean", "legacy"] = "exponential",
+        method: UvhMethod = "exponential",
         tau: Duration = "300s",
         gain: Parameter = 1,
         signal_is: Literal["volts", "density"] | None = None,
         calibration: Calibration | Sequence[Calibration] | Sequence[float] | None = None,
         *,
         clip: Parameter | None = None,
+        gain_drift: Parameter = 0.07,
+        offset_drift: Parameter = "0.1 g m-3",
+        mirror_error: Parameter = 0.01,
     ) -> xr.Dataset:
         """Tie an aircraft's fast UV hygrometer to its slow chilled mirror.
 
         Adds ``RHOUV`` (g/m³), ``EDPUV`` (hPa), ``DPUV`` (°C), ``MRUV`` (g/kg), ``RHOUV_offset``,
         and ``RHOUV_qf_reference``, which is 1 where the mirror gave no valid reading. The first
-        four have uncertainties if the inputs do. The methods are those of a note on UV hygrometer
-        processing by NCAR's Research Aviation Facility (RAF).
+        four have ``_qf_correction``, which is 1 where the correction is in doubt, and uncertainties
+        if the inputs do. The smoother always gives uncertainties, and ``RHOUV_gain``.
 
         Parameters
         ----------
@@ -282,10 +285,13 @@ class Humidity(Methods):
         pressure
             The ambient pressure, in any units of pressure.
         method
-            How the offset follows the difference from the mirror: with an "exponential" response,
-            as a "running-mean", or as in RAF's "legacy" chain, with its old humidity formulas.
+            "smoother" fits a gain and an offset to the whole flight, and alone holds in dry air.
+            The others are those of a note by NCAR's Research Aviation Facility (RAF). In them an
+            offset follows the difference from the mirror: with an "exponential" response, as a
+            "running-mean", or as in the "legacy" chain, with its old humidity formulas.
         tau
-            The time constant, or the length of the running mean. A bare number is in seconds.
+            The time constant, or the length of the running mean. A bare number is in seconds. The
+            smoother has none.
         gain
             The factor on the offset in the "legacy" method.
         signal_is
@@ -297,13 +303,19 @@ class Humidity(Methods):
         clip
             The limit on the difference: a fraction of the mirror's density, or a density such as
             "0.5 g/m3". Left out, it is 0.5, and for "legacy" 0.5 g/m³.
+        gain_drift, offset_drift
+            For the smoother: by how much the hourly trend of each may change within an hour, as a
+            standard deviation. A bare `offset_drift` is in g/m³.
+        mirror_error
+            For the smoother: the least scatter of the mirror, as a fraction of its density. What
+            the flight shows is added to it.
 
         Examples
         --------
         The mean error in g/m³ on a simulated flight, before and after:
 
         >>> import xneon
-        >>> flight = xneon.simulate("uvh").neon.correct_uvh()
+        >>> flight = xneon.simulate("uvh").neon.correct_uvh(method="smoother")
         >>> round(float(abs(flight.XUVI - flight.true_density).mean()), 2)
         0.84
         >>> round(float(abs(flight.RHOUV - flight.true_density).mean()), 2)

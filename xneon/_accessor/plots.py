@@ -73,7 +73,8 @@ class Plots(Methods):
     ) -> Any:
         """Draw a flight's raw, mirror and corrected vapour density, after `correct_uvh`.
 
-        A strip shows where the offset was held. Gives the Axes, or an array of them, as `plot`
+        The scale is logarithmic, so that dry air shows. Below it are the difference from the
+        mirror, cut off at 100 %, and the flags. Gives the Axes, or an array of them, as `plot`
         does.
 
         Parameters
@@ -86,7 +87,7 @@ class Plots(Methods):
         Examples
         --------
         >>> import xneon
-        >>> ax = xneon.simulate("uvh").neon.correct_uvh().neon.plot_uvh()
+        >>> ax = xneon.simulate("uvh").neon.correct_uvh(method="smoother").neon.plot_uvh()
         >>> ax.get_legend_handles_labels()[1]
         ['UV, raw', 'UV, corrected', 'chilled mirror']
         """
@@ -113,7 +114,7 @@ class Plots(Methods):
         >>> l1 = xneon.simulate("humidity", days=0.1).neon.process("humidity")["30min"]
         >>> ax = l1.neon.plot_budget("dew_point")
         >>> ax.get_legend_handles_labels()[1]
-        ['combined', 'natural variation', 'temperature', 'relative humidity']
+        ['combined', 'natural variation', 'temperature', 'relative humidity', 'missing data']
         """
         from .._plot.uncertainty import plot_budget
 

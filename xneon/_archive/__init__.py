@@ -101,8 +101,8 @@ def _run(
 
     doubles = {path for stream in found for path in stream.doubles}
     doubles -= {entry.path for stream in found for entry in stream.entries}
-    usable = {x.path for x in entries if (x.units or x.error) and not x.gone}
-    manifest.remember((usable | {*earlier}) - doubles - set(map(str, recipe.files)))
+    usable = {x.path for x in entries if x.units or x.error} | set(filter(os.path.exists, earlier))
+    manifest.remember(usable - doubles - set(map(str, recipe.files)))
     with _saving(manifest, summary):
         for task in todo:
             manifest.begin(task)

@@ -63,7 +63,8 @@ def indexed(
         known |= {entry.path: entry for entry in found}
         progress(done, count, "")
 
-    read = {name: entry for name, entry in known.items() if not entry.error}
+    had_samples = {name for name, entry in earlier.items() if entry.spans}
+    read = {k: x for k, x in known.items() if not (x.error or (x.note and k in had_samples))}
     if new and not dry_run:
         others = {
             x: entry if is_valid else replace(entry, digest="", stat=[])
@@ -74,7 +75,12 @@ def indexed(
         index.save(cache, scanner, (others | read).values())
     for note in filter(None, (known[name].note for name in given)):
         warn(note)
-    gone = [replace(earlier[x], gone=True) for x in remembered if x in earlier and x not in read]
+    moved = {read[name].digest for name in read.keys() - {*remembered}}
+    gone = [
+        replace(earlier[x], gone=True)
+        for x in remembered
+        if x in had_samples and x not in read and (x in stats or earlier[x].digest not in moved)
+    ]
     return [
         x
         for x in (*known.values(), *gone)

@@ -43,7 +43,7 @@ def _product(product: str, folder: Path) -> list[Path]:
                 f"{mean.mean():.2f} +/- {spread:.2f} {mean.units}"
             )
     else:
-        flight = open_l0(inputs).neon.correct_uvh()
+        flight = open_l0(inputs).neon.correct_uvh(method="smoother")
         plots = {"flight": flight.neon.plot_uvh}
         raw, corrected = (
             ((flight[x] - flight["true_density"]) ** 2).mean() ** 0.5 for x in ("XUVI", "RHOUV")

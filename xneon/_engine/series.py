@@ -108,9 +108,13 @@ def in_blocks(function: Function) -> Function:
         outputs: list[np.ndarray] = []
         for low, high in stretches([*range(0, axis.size, BLOCK), axis.size]):
             results = function(axis.part(low, high), *(x[low:high] for x in series), **settings)
-            outputs = outputs or [np.empty(axis.size, x.dtype) for x in results]
+            distinct = {id(x): x for x in results}  # one that is given twice is kept once
+            if not outputs:
+                whole = {key: np.empty(axis.size, x.dtype) for key, x in distinct.items()}
+                outputs = [whole[id(x)] for x in results]
             for output, result in zip(outputs, results, strict=True):
-                output[low:high] = result
+                if distinct.pop(id(result), None) is not None:
+                    output[low:high] = result
         return outputs
 
     return run

@@ -56,7 +56,7 @@ def _traats(names: Sequence[str], name: str, ds: xr.Dataset, ax: Axes) -> None:
 def plot_uvh(ds: xr.Dataset, dew_point: str, temperature: str, ax: Any) -> Any:
     if "RHOUV_offset" not in ds:
         raise XneonError("The Dataset has no RHOUV_offset. Call correct_uvh first.")
-    return style.panels(ds, _others(ds["RHOUV"]), ax, partial(_uvh, dew_point, temperature), (9, 4))
+    return style.panels(ds, _others(ds["RHOUV"]), ax, partial(_uvh, dew_point, temperature), (9, 5))
 
 
 def _uvh(dew_point: str, temperature: str, ds: xr.Dataset, ax: Axes) -> None:
@@ -69,14 +69,33 @@ def _uvh(dew_point: str, temperature: str, ds: xr.Dataset, ax: Axes) -> None:
         [dew.variable, align.onto(air, dew)],
         [np.float64],
     )
-    style.line(
-        ax, corrected - ds["RHOUV_offset"], color=style.ORANGE, label="UV, raw", linewidth=0.6
-    )
+    raw = (corrected - ds["RHOUV_offset"]) / ds.get("RHOUV_gain", 1)
+    style.line(ax, raw, color=style.ORANGE, label="UV, raw", linewidth=0.6)
     style.line(ax, corrected, color=style.BLUE, label="UV, corrected", linewidth=0.6)
-    style.line(ax, dew.copy(deep=False, data=mirror.data), color=style.INK, label="chilled mirror")
+    mirrored = dew.copy(deep=False, data=mirror.data)
+    style.line(ax, mirrored, color=style.INK, label="chilled mirror")
+    ax.set_yscale("log", nonpositive="mask")
     ax.set_ylabel(style.label("water vapour density", corrected.attrs["units"]))
-    style.time_axis(ax)
+    ax.tick_params(labelbottom=False)
     style.legend(ax)
-    if (held := flags.of(ds, "RHOUV").get("reference")) is not None:
-        times, _, high = style.envelope(corrected.copy(deep=False, data=held.data))
-        style.strips(ax, {"offset held": [(times, high == 1, style.VERMILION)]})
+
+    if (place := ax.get_subplotspec()) is None:
+        below = ax.inset_axes((0, -0.72, 1, 0.66), sharex=ax)
+    else:
+        halves = place.subgridspec(2, 1, height_ratios=(3, 2))
+        ax.set_subplotspec(halves[0])
+        below = ax.figure.add_subplot(halves[1], sharex=ax)
+    below.spines[["top", "right"]].set_visible(False)
+    apart = 100 * (corrected.variable / align.onto(mirrored, corrected) - 1)
+    below.axhline(0, color=style.INK, linewidth=0.6)
+    shown = corrected.copy(deep=False, data=apart.clip(-100, 100).data)
+    style.line(below, shown, color=style.BLUE, linewidth=0.6)
+    below.set_ylabel("less the mirror (%)")
+    style.time_axis(below)
+    ax.set_xmargin(0)
+    rows, found = {}, flags.of(ds, "RHOUV")
+    for test, label in (("reference", "no valid mirror"), ("correction", "in doubt")):
+        if test in found:
+            times, _, high = style.envelope(corrected.copy(deep=False, data=found[test].data))
+            rows[label] = [(times, high == 1, style.VERMILION)]
+    style.strips(below, rows)

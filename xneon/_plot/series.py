@@ -76,7 +76,7 @@ def _windows(name: str, ds: xr.Dataset, ax: Axes) -> None:
         spread = lookup.convert(spread, lookup.units_of(mean), "plot", difference=True)
         (times, low, _), (_, _, high) = style.envelope(mean - spread), style.envelope(mean + spread)
         if np.isfinite(low).any():
-            label = f"95 % {kind} uncertainty".replace("expanded ", "")
+            label = "95 % uncertainty"
             ax.fill_between(times, low, high, color=SKY, alpha=0.5, linewidth=0, label=label)
     if (final := ds.get(f"{name}_qf_final")) is not None:
         times, _, failed = style.envelope(final)

@@ -4,7 +4,7 @@ import numpy as np
 
 from . import humidity
 from .humidity import GAS_CONSTANT
-from .jit import kernel
+from .jit import NOT_EVALUATED, kernel
 from .saturation import ZERO_CELSIUS
 
 LEGACY_LEAST_DENSITY = 0.01
@@ -91,3 +91,29 @@ def legacy_humidity(
     dew_point = 237.3 * z / (17.27 - z)
     enhancement = 1.0007 + 3.46e-6 * pressure
     return humidity.vapor_pressure(dew_point, "goff-gratch") * enhancement, dew_point
+
+
+@kernel
+def doubts(
+    signal: np.ndarray,
+    density: np.ndarray,
+    reference: np.ndarray,
+    restarts: np.ndarray,
+    memory: np.ndarray,
+    samples: float,
+) -> np.ndarray:
+    """Fail a correction above half the reading, and a density that has been more than a third
+    off a valid mirror for about so many `samples`. `memory[0]` is that running disagreement."""
+    flags, apart, weight = np.empty(signal.size, np.int8), memory[0], min(1 / samples, 0.5)
+    for i in range(signal.size):
+        if restarts[i]:
+            apart = 0.0
+        now = (density[i] - reference[i]) / (abs(density[i]) + reference[i])
+        if not np.isnan(now):
+            apart += (now - apart) * weight
+        is_large = abs(density[i] - signal[i]) > abs(signal[i]) / 2
+        flags[i] = (
+            NOT_EVALUATED if np.isnan(density[i]) else np.int8(is_large or abs(apart) > 1 / 7)
+        )
+    memory[0] = apart
+    return flags

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
@@ -14,7 +16,10 @@ _RATE, _TAKE_OFF, _LENGTH = 25, 15 * 3600, 7200
 _MINUTES, _METRES = (0, 25, 55, 70, 100, 120), (300, 500, 13_300, 13_300, 600, 300)
 
 
-def uvh(day: Day) -> xr.Dataset:
+GAIN, OFFSET = (0.93, 0.84), (0, 0)  # at take-off and at landing
+
+
+def uvh(day: Day, gain: Sequence[float] = GAIN, offset: Sequence[float] = OFFSET) -> xr.Dataset:
     elapsed = np.arange(_LENGTH * _RATE) / _RATE
     seconds = _TAKE_OFF + elapsed
     altitude = np.interp(elapsed / 60, _MINUTES, _METRES)
@@ -31,9 +36,13 @@ def uvh(day: Day) -> xr.Dataset:
     if day.with_faults:
         mirror = _lagging(mirror, temperature[::_RATE])
         mirror[day.fault("mirror balance cycle", seconds[::_RATE], 15.1, 2)] = np.nan
-        signal *= 0.93 - 0.09 * elapsed / _LENGTH
+        signal *= gain[0] + round(gain[1] - gain[0], 12) * elapsed / _LENGTH
+        signal += offset[0] + (offset[1] - offset[0]) * elapsed / _LENGTH
+        drifts = f"gain from {gain[0]:g} to {gain[1]:g}, offset from {offset[0]:g} to {offset[1]:g}"
         day.faults += [
-            "drifting lamp: the signal reads 7 % to 16 % low",
+            "drifting lamp: the signal reads 7 % to 16 % low"
+            if (*gain, *offset) == GAIN + OFFSET
+            else f"drifting lamp: {drifts} g m-3",
             "lagging mirror that overshoots",
         ]
     variables = {

@@ -2,32 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import xarray as xr
 
 from .. import _clock, _limits, _units
+from .._choices import UvhMethod
 from .._clock import Axis, Duration
-from .._engine.series import apply, in_blocks, with_times
+from .._engine.series import apply, each_sample, in_blocks, with_times
 from .._errors import UnitsError, XneonError, check_choice, warn
 from .._model import aircraft, align, ancillary, flags, lookup, timeline
 from .._model.align import fastest
 from .._model.grid import ensure_regular
 from .._parameters import Parameter, check_number
-from .._science import humidity
+from .._science import humidity, uvh_uncertainty
 from .._science import uvh as science
-from .._science.jit import floats
-from .._science.saturation import ZERO_CELSIUS
-from . import uvh_signal
+from .._science.jit import floats, integers
+from . import uvh_signal, uvh_smoother
 from .declaration import Flight, declare
 from .humidity import VAPOR_PRESSURE
 from .uvh_signal import DENSITY, GivenCalibration
 
-_REFERENCE = flags.Test("reference")
+_REFERENCE, _CORRECTION = flags.Test("reference"), flags.Test("correction")
+_LONG = 2 * _clock.MINUTE  # for a disagreement with the mirror
+_MUCH = 0.1  # of a flight
 _OUTPUTS = {
     "RHOUV": {
         "standard_name": "mass_concentration_of_water_vapor_in_air",
@@ -47,13 +49,14 @@ _OUTPUTS = {
     },
 }
 # The memory of a series: the time of its last reading; then the count of valid samples and
-# their sums of the reference, of the error, and of the other reading's error; then the filters.
-_LAST_SEEN, _TALLY, _FILTERS = slice(0, 1), slice(1, 5), slice(5, None)
+# their sums of the reference, of the error, and of the other reading's error; the running
+# disagreement, and the counts of flagged samples and of all; then the filters.
+_LAST_SEEN, _TALLY, _DOUBTS, _FILTERS = slice(0, 1), slice(1, 5), slice(5, 8), slice(8, None)
 
 
 @dataclass(frozen=True)
 class _Chain:
-    legacy: bool
+    method: str
     samples: float
     relative_clip: bool
     uncertain: Sequence[str]
@@ -74,15 +77,18 @@ def correct_uvh(
     dew_point: str = "DPXC",
     temperature: str = "ATX",
     pressure: str = "PSXC",
-    method: Literal["exponential", "running-mean", "legacy"] = "exponential",
+    method: UvhMethod = "exponential",
     tau: Duration = "300s",
     gain: Parameter = 1,
     signal_is: Literal["volts", "density"] | None = None,
     calibration: GivenCalibration = None,
     *,
     clip: Parameter | None = None,
+    gain_drift: Parameter = 0.07,
+    offset_drift: Parameter = "0.1 g m-3",
+    mirror_error: Parameter = 0.01,
 ) -> xr.Dataset:
-    check_choice("method", method, ("exponential", "running-mean", "legacy"))
+    check_choice("method", method, get_args(UvhMethod))
     uvh_signal.require(
         ds, signal=signal, dew_point=dew_point, temperature=temperature, pressure=pressure
     )
@@ -95,7 +101,8 @@ def correct_uvh(
     pace = str(fastest([lookup.variable(ds, name) for name in (signal, dew_point)]).name)
     if (axis := align.lattice(ds, timeline.time_dim(ds[pace]))) is None:
         ds, axis = ensure_regular(ds, pace)
-    samples = _samples(tau, axis)
+    is_smoothed = method == "smoother"
+    samples = 1 if is_smoothed else _samples(tau, axis)
 
     read = uvh_signal.read(ds, signal, signal_is, calibration)
     density = read.density
@@ -103,15 +110,17 @@ def correct_uvh(
     known = {"signal": read.uncertainties}
     known |= {source: ancillary.uncertainties(ds, *each) for source, each in air.items()}
     uncertain = [source for source, found in known.items() if found]
+    readings = [lookup.convert(lookup.variable(ds, n), u, "correct_uvh") for n, u in air.values()]
     arrays = [
         density,
-        *(lookup.convert(lookup.variable(ds, n), u, "correct_uvh") for n, u in air.values()),
+        *readings,
         other,
+        _reference(readings[0], readings[1], ds[pace]),
         *(known[source][kind] for source in uncertain for kind in ancillary.KINDS),
     ]
     starts = str(ds[axis.dim].attrs.get(aircraft.FLIGHT_STARTS, "")).split()
     chain = _Chain(
-        legacy=method == "legacy",
+        method=method,
         samples=samples,
         relative_clip=relative_clip,
         uncertain=uncertain,
@@ -120,22 +129,60 @@ def correct_uvh(
         names=(signal, dew_point),
         taken_as=read.taken_as,
     )
-    roles = ancillary.uncertainty_roles(uncertain) if uncertain else []
-    filters = (1 + len(uncertain)) * science.filter_memory(samples, method == "exponential")
-    valid, offset, *results = apply(
+    series, fit = [align.onto(array, ds[pace]) for array in arrays], []
+    if is_smoothed:
+        drifts = _drifts(
+            ds, gain_drift=gain_drift, offset_drift=offset_drift, mirror_error=mirror_error
+        )
+        fit = uvh_smoother.estimates(
+            series[0], series[5], axis, chain.flight_starts, chain.names, drifts
+        )
+    sources = [*uncertain, *["correction"] * is_smoothed]
+    roles = ancillary.uncertainty_roles(sources) if sources else []
+    filters = (1 + len(uncertain)) * science.filter_memory(
+        samples, method in ("exponential", "smoother")
+    )
+    valid, doubt, offset, *results = apply(
         with_times(axis, in_blocks(partial(_correct, chain))),
-        [align.onto(array, ds[pace]) for array in arrays],
+        [*series, *fit],
         axis.dim,
-        [np.int8] + [np.float64] * (1 + len(_OUTPUTS) * (1 + len(roles))),
+        [np.int8] * 2 + [np.float64] * (1 + len(_OUTPUTS) * (1 + len(roles))),
         settings=settings,
-        memory=np.concatenate([[np.nan], np.zeros(4 + filters)]),
+        memory=np.concatenate([[np.nan], np.zeros(_FILTERS.start - 1 + filters)]),
     )
     common = flags.of_inputs(ds, [signal, dew_point, temperature], ds[pace])
     with_pressure = flags.merge([common, flags.of_inputs(ds, [pressure], ds[pace])])
-    on_pressure = ("EDPUV", "MRUV") if chain.legacy else ("MRUV",)
+    on_pressure = ("EDPUV", "MRUV") if method == "legacy" else ("MRUV",)
     theirs = {name: with_pressure if name in on_pressure else common for name in _OUTPUTS}
-    ds = _with_results(ds, valid, offset, results, roles, theirs)
+    ds = _with_results(ds, valid, doubt, results, roles, theirs)
+    about = {"RHOUV_offset": (offset, "offset added to the UV hygrometer's density", DENSITY)}
+    if is_smoothed:
+        about["RHOUV_gain"] = (fit[0], "factor on the UV hygrometer's density", "1")
+    ds = ds.drop_vars("RHOUV_gain", errors="ignore")  # of an earlier call
+    for name, (variable, label, units) in about.items():
+        ds = ds.assign({name: ancillary.described(variable, long_name=label, units=units)})
+        ds["RHOUV"].attrs["ancillary_variables"] += f" {name}"
     return aircraft.with_trajectory(ds, "RHOUV")
+
+
+def _reference(dew: xr.DataArray, air: xr.DataArray, pace: xr.DataArray) -> xr.DataArray:
+    """The mirror's density, at its own rate if the air's temperature shares that."""
+    like = dew if dew.dims == air.dims else pace
+    (density,) = each_sample(
+        lambda *x: [science.reference_density(*map(_finite, x))],
+        [align.onto(dew, like), align.onto(air, like)],
+        [np.float64],
+    )
+    return xr.DataArray(density).assign_coords({k: like.coords[k] for k in like.indexes})
+
+
+def _drifts(ds: xr.Dataset, **given: Parameter) -> dict:
+    for name, value in given.items():
+        check_number(name, value, minimum=1e-6 * (name == "mirror_error"))
+    return {
+        name: lookup.setting(ds, value, DENSITY if name == "offset_drift" else "1", name)
+        for name, value in given.items()
+    }
 
 
 def _settings(
@@ -146,6 +193,8 @@ def _settings(
     factor = lookup.setting(ds, gain, "1", "gain")
     if method != "legacy" and np.any(factor != 1):
         raise XneonError("gain belongs to method='legacy'. For a faster feedback, shorten tau.")
+    if method == "smoother" and clip is not None:
+        raise XneonError("method='smoother' discounts wild readings by itself. Leave clip out.")
     if clip is None:
         clip = f"0.5 {DENSITY}" if method == "legacy" else 0.5
     check_number("clip", clip, minimum=0)
@@ -172,7 +221,7 @@ def _samples(tau: Duration, axis: Axis) -> float:
 def _with_results(
     ds: xr.Dataset,
     valid: xr.Variable,
-    offset: xr.Variable,
+    doubt: xr.Variable,
     results: list[xr.Variable],
     roles: list[str],
     theirs: dict[str, flags.Flags],
@@ -182,64 +231,72 @@ def _with_results(
         parts = ancillary.uncertainty_parts(
             name, attrs["units"], dict(zip(roles, found, strict=True))
         )
-        parts |= flags.inherited(name, theirs[name])
+        parts |= flags.inherited(name, theirs[name]) | flags.parts(name, _CORRECTION.of(doubt))
         if name == "RHOUV":
             meanings = ("no_sample", "offset_updated", "no_valid_mirror_so_offset_held")
             (flag,) = _REFERENCE.of(valid).values()
             parts["qf_reference"] = flags.described(flag, name, _REFERENCE.name, meanings)
         ds = ancillary.create(ds, name, ancillary.described(value, **attrs), parts)
-    label = "offset added to the UV hygrometer's density"
-    ds = ds.assign(RHOUV_offset=ancillary.described(offset, long_name=label, units=DENSITY))
-    ds["RHOUV"].attrs["ancillary_variables"] += " RHOUV_offset"
     return ds
 
 
 def _correct(
     chain: _Chain, axis: Axis, *series: np.ndarray, gain: float, clip: float, memory: np.ndarray
 ) -> list[np.ndarray]:
-    signal, dew, temperature, pressure, otherwise = (_finite(x) for x in series[:5])
-    reference = science.reference_density(dew, temperature)
+    signal, dew, temperature, pressure, otherwise, reference = (_finite(x) for x in series[:6])
     difference = reference - signal
     valid = ~np.isnan(difference)
-    is_last = axis.last == chain.last
-    _check_mirror(chain, is_last, memory[_TALLY], valid, reference, difference, otherwise)
-
     present = ~(np.isnan(signal) & np.isnan(dew) & np.isnan(temperature))
-    restarts = science.new_flights(
-        present, np.require(axis.times, requirements="W"), memory[_LAST_SEEN]
-    )
+    restarts = science.new_flights(present, integers(axis.times), memory[_LAST_SEEN])
     for start in chain.flight_starts:
         restarts |= (start - axis.interval < axis.times) & (axis.times <= start)
     filters = np.split(memory[_FILTERS], 1 + len(chain.uncertain))
-    limit = clip * reference if chain.relative_clip else clip
-    offset = gain * science.follow(
-        np.clip(difference, -limit, limit), restarts, filters[0], chain.samples
-    )
-
-    density = signal + offset
-    if chain.legacy:
+    given = {source: series[6 + 2 * i : 8 + 2 * i] for i, source in enumerate(chain.uncertain)}
+    if is_smoothed := chain.method == "smoother":
+        factor, offset, unsure = series[-3:]
+        density = factor * signal + offset
+        given |= {x: (factor * a, factor * b) for x, (a, b) in given.items() if x == "signal"}
+        given["correction"] = (unsure, unsure)
+    else:
+        limit = clip * reference if chain.relative_clip else clip
+        clipped = np.clip(difference, -limit, limit)
+        offset = gain * science.follow(clipped, restarts, filters[0], chain.samples)
+        density = signal + offset
+    if chain.method == "legacy":
         density = np.maximum(density, science.LEGACY_LEAST_DENSITY)
         vapor, dew_point = science.legacy_humidity(density, temperature, pressure)
     else:
         vapor, dew_point = science.modern_humidity(density, temperature)
     values = [density, vapor, dew_point, humidity.mixing_ratio(vapor, pressure)]
-    if not chain.uncertain:
-        return [~valid, offset, *values]
+
+    doubt = science.doubts(
+        signal, density, reference, restarts, memory[_DOUBTS], _LONG / axis.interval
+    )
+    if is_smoothed:
+        doubt[np.isnan(unsure) & (doubt == 0)] = 1
+    memory[_DOUBTS][1:] += [np.count_nonzero(doubt == 1), np.count_nonzero(doubt >= 0)]
+    sums = (reference, np.abs(difference), np.abs(reference - otherwise))
+    memory[_TALLY] += [np.count_nonzero(valid), *(np.sum(x, where=valid) for x in sums)]
+    if axis.last == chain.last:
+        _speak_up(chain, memory[_TALLY], memory[_DOUBTS][1] / max(memory[_DOUBTS][2], 1))
+    if not given:
+        return [~valid, doubt, offset, *values]
 
     memories = dict(zip(chain.uncertain, filters[1:], strict=True))
 
     def fed_back(source: str, error: np.ndarray) -> np.ndarray:
-        return gain * science.follow(
-            np.where(valid, error, np.nan), restarts, memories[source], chain.samples
-        )
+        if is_smoothed and source == "signal":
+            return error
+        scale = reference if is_smoothed else 1  # the smoother takes on the mirror's, as a fraction
+        errors = np.where(valid, error / scale, np.nan)
+        followed = science.follow(errors, restarts, memories[source], chain.samples)
+        return followed * (density if is_smoothed else gain)
 
-    given = {source: series[5 + 2 * i : 7 + 2 * i] for i, source in enumerate(chain.uncertain)}
-    found = _uncertainties(given, fed_back, values, reference, dew, temperature, pressure)
-    return [
-        ~valid,
-        offset,
-        *(x for value, parts in zip(values, found, strict=True) for x in (value, *parts)),
-    ]
+    found = uvh_uncertainty.of_outputs(
+        given, fed_back, values, reference, dew, temperature, pressure
+    )
+    each = (x for value, parts in zip(values, found, strict=True) for x in (value, *parts))
+    return [~valid, doubt, offset, *each]
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
@@ -247,70 +304,11 @@ def _finite(values: np.ndarray) -> np.ndarray:
     return np.where(infinite, np.nan, values) if (infinite := np.isinf(values)).any() else values
 
 
-@np.errstate(all="ignore")
-def _uncertainties(
-    given: dict,
-    fed_back: Callable[[str, np.ndarray], np.ndarray],
-    values: list[np.ndarray],
-    reference: np.ndarray,
-    *air: np.ndarray,
-) -> list[list[np.ndarray]]:
-    """For each output, its uncertainties in the order of their roles.
-
-    A systematic error of an input also goes through the feedback: it removes the signal's, and
-    brings in the mirror's. A random error acts directly only, for the feedback averages it away.
-    """
-    (density, vapor, dew_point, ratio), (dew, temperature, pressure) = values, air
-    kelvin, by_vapor = temperature + ZERO_CELSIUS, 622 * pressure / (pressure - vapor) ** 2
-    by_density = humidity.GAS_CONSTANT * kelvin
-    dew_slope = 1 / (vapor * humidity.log_pressure_slope(dew_point))
-    to_difference = {
-        "signal": -1,
-        "dew_point": reference * humidity.log_pressure_slope(dew),
-        "temperature": -reference / kelvin,
-        "pressure": 0,
-    }
-
-    def effects(source: str, error: np.ndarray, offset: np.ndarray | float) -> np.ndarray:
-        on_density = offset + (error if source == "signal" else 0) + 0 * density
-        on_vapor = by_density * on_density + (
-            vapor / kelvin * error if source == "temperature" else 0
-        )
-        on_ratio = by_vapor * on_vapor - (
-            ratio / (pressure - vapor) * error if source == "pressure" else 0
-        )
-        return np.abs([on_density, on_vapor, dew_slope * on_vapor, on_ratio])
-
-    individual, systematic = [], []
-    for source, (whole, part) in given.items():
-        systematic.append(effects(source, part, fed_back(source, to_difference[source] * part)))
-        random = np.sqrt(np.maximum(np.square(whole) - np.square(part), 0))
-        individual.append(np.hypot(systematic[-1], effects(source, random, 0.0)))
-    roles = [
-        x
-        for parts in (individual, systematic)
-        for x in (np.sqrt(np.sum(np.square(parts), axis=0)), *parts)
-    ]
-    return [[role[output] for role in roles] for output in range(len(values))]
-
-
-def _check_mirror(
-    chain: _Chain,
-    is_last: bool,
-    tally: np.ndarray,
-    valid: np.ndarray,
-    reference: np.ndarray,
-    difference: np.ndarray,
-    otherwise: np.ndarray,
-) -> None:
-    """Tally how the signal compares with the mirror, and speak up once the flight is through."""
-    sums = (reference, np.abs(difference), np.abs(reference - otherwise))
-    tally += [np.count_nonzero(valid), *(np.sum(x, where=valid) for x in sums)]
-    if not is_last:
-        return
-    (count, total, error, other_error), (signal, mirror) = tally, chain.names
-    has_other = other_error != error
-    if count == 0:
+def _speak_up(chain: _Chain, tally: np.ndarray, flagged: float) -> None:
+    """Once the flights are through: how the signal compared with the mirror."""
+    (signal, mirror), (count, total, error, other_error) = chain.names, tally
+    has_other, is_smoothed = other_error != error, chain.method == "smoother"
+    if count == 0 and not is_smoothed:
         warn(
             f"No valid mirror sample: {mirror!r} is never both below the air temperature and "
             f"present with {signal!r}. The offset stays 0, so RHOUV is uncorrected."
@@ -320,4 +318,11 @@ def _check_mirror(
         warn(
             f"Taken as {chain.taken_as}, {signal!r} is {error / count:.3g} {DENSITY} from the "
             f"mirror, whose mean is {total / count:.3g}. Did you mean signal_is={other!r}?"
+        )
+    elif flagged > _MUCH and not is_smoothed:
+        warn(
+            f"In {100 * flagged:.0f} % of the samples, the {chain.method} correction is large "
+            f"against {signal!r}, or leaves it far from the mirror (RHOUV_qf_correction), and in "
+            "dry air the dew point may be many kelvin off. Use method='smoother'.",
+            cause="the note's correction is in doubt",
         )
