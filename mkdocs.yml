@@ -28,6 +28,7 @@ nav:
   - Guides:
       - tutorial.md
       - station.md
+      - uncertainty.md
       - own-sensor.md
       - extending.md
       - archives.md

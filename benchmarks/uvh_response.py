@@ -1,9 +1,9 @@
-"""What each method of `correct_uvh` does to simulated signals. Prints the tables of the docs."""
+"""How the methods of RAF's note respond to simulated signals. Prints the tables of the docs."""
 
 import numpy as np
 import xarray as xr
 
-import xneon
+import xneon  # noqa: F401
 
 METHODS = {
     "`exponential`": {},
@@ -48,22 +48,11 @@ def responses(options):
         "Time for a bias to fall to 1/e": f"{np.argmax(bias <= 1 / np.e) / 25:.0f} s",
         "Bias left after 10 minutes": f"{100 * bias[600 * 25]:z.0f} %",
         "Error left by a drift of 1 g/m³ an hour": drift(options),
-    } | flight(options)
+    }
 
 
 def drift(options):
     return f"{left_of(lambda t: t / 3600, options)[3600 * 25]:.3f} g/m³"
-
-
-def flight(options):
-    ds = xneon.simulate("uvh")
-    result = ds.neon.correct_uvh(**options)
-    true = ds.assign(XUVI=ds.true_density).neon.correct_uvh(clip=0)
-    error = np.sqrt(((result.RHOUV - ds.true_density) ** 2).mean())
-    return {
-        "RMS error on the simulated flight": f"{error:.2f} g/m³",
-        "Largest error of `DPUV` on it": f"{abs(result.DPUV - true.DPUV).max():.1f} K",
-    }
 
 
 def legacy_errors(dew_point):
@@ -83,13 +72,3 @@ def table(corner, columns):
 if __name__ == "__main__":
     table("", {name: responses(options) for name, options in METHODS.items()})
     table("Dew point (°C)", {t: legacy_errors(t) for t in range(20, -61, -10)})
-    ds = xneon.simulate("uvh")
-    air = ds.neon.vapor_pressure("DPXC")
-    mirror = (air.vapor_pressure / (4.615228e-3 * (air.ATX + 273.15))).values.repeat(25)
-    raw, true = (
-        ds.assign(XUVI=x).neon.correct_uvh(clip=0).DPUV for x in (ds.XUVI, ds.true_density)
-    )
-    print(f"Largest error of the raw signal's dew point on it: {abs(raw - true).max():.1f} K")
-    for name, density in (("raw signal", ds.XUVI), ("mirror", mirror)):
-        error = np.sqrt(((density - ds.true_density) ** 2).mean())
-        print(f"RMS error of the {name} on the simulated flight: {error:.2f} g/m³")

@@ -94,7 +94,8 @@ class Products(Methods):
 
         It is a new Dataset with each source's ``contribution`` and ``share`` (per cent of the
         variance) along ``source``, the ``combined_uncertainty``, and the ``expanded_uncertainty``
-        (k = 2), as in Tables 6-1 and 6-2 of NEON.DOC.000654.
+        (k = 2), as in Tables 6-1 and 6-2 of NEON.DOC.000654. At L1 the sources include
+        ``missing_data``, so that last one is the total uncertainty.
 
         Parameters
         ----------

@@ -13,7 +13,7 @@ import xarray as xr
 from .. import _clock, _limits, _units
 from .._choices import UvhMethod
 from .._clock import Axis, Duration
-from .._engine.series import apply, each_sample, in_blocks, with_times
+from .._engine.series import apply, in_blocks, with_times
 from .._errors import UnitsError, XneonError, check_choice, warn
 from .._model import aircraft, align, ancillary, flags, lookup, timeline
 from .._model.align import fastest
@@ -167,12 +167,10 @@ def correct_uvh(
 
 def _reference(dew: xr.DataArray, air: xr.DataArray, pace: xr.DataArray) -> xr.DataArray:
     """The mirror's density, at its own rate if the air's temperature shares that."""
-    like = dew if dew.dims == air.dims else pace
-    (density,) = each_sample(
-        lambda *x: [science.reference_density(*map(_finite, x))],
-        [align.onto(dew, like), align.onto(air, like)],
-        [np.float64],
-    )
+    like = dew if dew.dims == air.dims and timeline.time_dims(dew) else pace
+    axis = timeline.as_it_is(like, timeline.time_dim(like))
+    plan = with_times(axis, in_blocks(lambda _, *x: [science.reference_density(*map(_finite, x))]))
+    (density,) = apply(plan, [align.onto(x, like) for x in (dew, air)], axis.dim, [np.float64])
     return xr.DataArray(density).assign_coords({k: like.coords[k] for k in like.indexes})
 
 
