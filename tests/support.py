@@ -25,6 +25,8 @@ PRT = xneon.Calibration(
 TOO_SHORT = pytest.mark.filterwarnings(
     "ignore:.*(spike test is not evaluated|persistence_time):xneon.XneonWarning"
 )
+# For tests that run the note's methods on a flight through dry air on purpose.
+IN_DRY_AIR = pytest.mark.filterwarnings("ignore:.*Use method='smoother':xneon.XneonWarning")
 XNEON = [sys.executable, "-m", "xneon"]
 
 

@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import PRT, TOO_SHORT, cli, series
+from support import IN_DRY_AIR, PRT, TOO_SHORT, cli, series
 
 import xneon
 from xneon._cli.page import write_report
@@ -95,6 +95,7 @@ def test_the_thermometers_and_their_budget():
     assert texts(ds.isel(time=0).neon.plot_budget("air_temperature")) == [" 4 %", " 96 %", ""]
 
 
+@IN_DRY_AIR
 def test_a_flight():
     flight = xneon.simulate("uvh")
     found = labelled(flight.neon.correct_uvh().neon.plot_uvh())

@@ -236,7 +236,7 @@ def test_importing_is_light_and_leaves_pint_alone(imports):
         assert not sys.modules.keys() & heavy
         import pint
         registry = pint.get_application_registry().get()
-        xneon.simulate("uvh").neon.correct_uvh().neon.vapor_pressure("DPXC")
+        xneon.simulate("uvh").neon.correct_uvh(method="smoother").neon.vapor_pressure("DPXC")
         assert xneon.Thresholds(range=("0 m", "1 km")) and hasattr(xarray.Dataset(), "neon")
         assert pint.get_application_registry().get() is registry
         assert "cf_xarray.units" not in sys.modules

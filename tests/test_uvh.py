@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
-from support import assert_cf, assert_same, at, no_compute, quietly, series
+from support import IN_DRY_AIR, assert_cf, assert_same, at, no_compute, quietly, series
 
 import xneon
 from xneon import Calibration
@@ -269,6 +269,7 @@ def test_a_real_flights_vapor_pressure_and_back(data, opener):
     assert_allclose(ds.dew_point, ds.DPXC, rtol=0, atol=0.004)
 
 
+@IN_DRY_AIR
 def test_the_correction_beats_both_the_raw_signal_and_the_mirror(simulated):
     result = simulated.neon.correct_uvh()
     mirror = density(simulated.DPXC.values.astype(float), simulated.ATX.values).repeat(25)
@@ -280,6 +281,7 @@ def test_the_correction_beats_both_the_raw_signal_and_the_mirror(simulated):
     assert simulated.ATX.min() < -60
 
 
+@IN_DRY_AIR
 def test_results_go_on_to_l1_as_a_cf_trajectory(simulated, tmp_path):
     samples = simulated.neon.assign_uncertainty(
         "DPXC", Calibration(u_a1=0.3, u_a3=0.2)
@@ -301,6 +303,7 @@ def test_a_real_flight_is_written_as_cf(data, tmp_path):
     assert_cf(ds.neon.correct_uvh().neon.to_netcdf(tmp_path / "out.nc"))
 
 
+@IN_DRY_AIR
 def test_rafs_layout_keeps_its_time_units_and_its_missing_value(simulated, tmp_path):
     simulated = simulated.copy()
     simulated.time.encoding["units"] = "seconds since 2024-06-01 14:00:00 +0000"

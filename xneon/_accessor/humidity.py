@@ -319,7 +319,7 @@ class Humidity(Methods):
         >>> round(float(abs(flight.XUVI - flight.true_density).mean()), 2)
         0.84
         >>> round(float(abs(flight.RHOUV - flight.true_density).mean()), 2)
-        0.25
+        0.02
         """
 
     def fit_uvh(

@@ -71,9 +71,10 @@ def _windows(name: str, ds: xr.Dataset, ax: Axes) -> None:
     shown = "sum" if f"{name}_sum" in ds else "mean"
     mean = centred[f"{name}_{shown}"]
     style.line(ax, mean, color=BLUE, linewidth=1.1, label=shown, zorder=3)
-    kind = "total" if f"{name}_total_uncertainty" in ds else "expanded"
-    if shown == "mean" and (spread := centred.get(f"{name}_{kind}_uncertainty")) is not None:
-        spread = lookup.convert(spread, lookup.units_of(mean), "plot", difference=True)
+    kinds = [x for kind in ("total", "expanded") if (x := f"{name}_{kind}_uncertainty") in ds]
+    if shown == "mean" and kinds:
+        spreads = [lookup.convert(centred[x], lookup.units_of(mean), "plot", True) for x in kinds]
+        spread = spreads[0].fillna(spreads[-1])
         (times, low, _), (_, _, high) = style.envelope(mean - spread), style.envelope(mean + spread)
         if np.isfinite(low).any():
             label = "95 % uncertainty"
