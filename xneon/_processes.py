@@ -1,6 +1,7 @@
-"""How a local cluster's workers start."""
+"""How a local cluster's workers start, and how a process holds its memory."""
 
 import contextlib
+import ctypes
 import os
 import signal
 import sys
@@ -20,12 +21,19 @@ _settings: dict[str, str] = {}
 
 def keep_freed_memory() -> None:
     """The same for this process, which only the command line may change."""
-    if sys.platform == "linux":
-        import ctypes
+    for number, name in ((-1, "MALLOC_TRIM_THRESHOLD_"), (-3, "MALLOC_MMAP_THRESHOLD_")):
+        _glibc("mallopt", number, int(ENVIRONMENT[name]))
 
+
+def return_freed_memory() -> None:
+    """glibc keeps the room of many small arrays, though no large one can use it."""
+    _glibc("malloc_trim", 0)
+
+
+def _glibc(function: str, *arguments: int) -> None:
+    if sys.platform == "linux":
         with contextlib.suppress(OSError, AttributeError):  # another C library
-            for number, name in ((-1, "MALLOC_TRIM_THRESHOLD_"), (-3, "MALLOC_MMAP_THRESHOLD_")):
-                ctypes.CDLL(None).mallopt(number, int(ENVIRONMENT[name]))
+            getattr(ctypes.CDLL(None), function)(*arguments)
 
 
 def prepare() -> None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _units
+from .. import _processes, _units
 from .._errors import FileError, NoDataError, XneonError, listing, once, suggest, warn
 from .._model import (
     aircraft,
@@ -47,6 +47,7 @@ def open_files(given: paths.Paths, options: Options, chunks: Any = None) -> xr.D
         warn(f"The files have no variable {unknown[0]!r}. {suggest(unknown[0], ds.data_vars)}")
     if chunks is None:
         return ds
+    _processes.return_freed_memory()  # each file's own time axis
     if isinstance(chunks, Mapping):
         chunks = {
             "time" if str(dim).lower() == "time" else dim: size for dim, size in chunks.items()
