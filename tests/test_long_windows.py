@@ -78,7 +78,7 @@ def test_it_is_the_error_of_a_random_walk(outages, count):
 
 def test_full_windows_have_none_and_nearly_empty_ones_no_number():
     values = np.sin(np.arange(600.0)).reshape(6, 100)
-    values[1, 3:], values[2], values[3, 50], values[4, 12:], values[5, 1::5] = (
+    values[1, 3:], values[2], values[3, 50], values[4, 20:], values[5, 1::5] = (
         np.nan,
         np.nan,
         99,
@@ -249,6 +249,8 @@ def test_a_statistic_that_is_named_in_full_is_a_series_of_its_own():
     hours = weather(holes=0).neon.aggregate("1h")
     found = hours.neon.aggregate("1D", "t_maximum").t_maximum_mean
     assert_allclose(found, hours.t_maximum.resample(time="D").mean())
+    hours.t_qf_final[:12] = 1
+    assert hours.neon.aggregate("1D", "t_maximum").t_maximum_count[0] == 12
     with pytest.warns(xneon.XneonWarning, match=r"To pool the windows, name only .* 't'"):
         hours.neon.aggregate("1D", "t_mean")
 

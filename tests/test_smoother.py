@@ -80,7 +80,7 @@ def test_it_gives_the_gain_and_the_offset_and_keeps_the_fast_response(flight):
     assert np.polyfit(fast[1], fast[0], 1)[0] == pytest.approx(1, abs=0.02)
 
 
-@pytest.mark.parametrize("fault", ["lost", "wild", "late", "1 Hz", "0.1 Hz"])
+@pytest.mark.parametrize("fault", ["lost", "wild", "late", "dry", "slow signal", "1 Hz", "0.1 Hz"])
 def test_a_mirror_in_trouble_and_other_rates(flight, fault):
     dew = flight.DPXC.values.copy()
     if fault == "lost":
@@ -89,7 +89,12 @@ def test_a_mirror_in_trouble_and_other_rates(flight, fault):
         dew[1000:1120], dew[3600:3700], dew[4800:4920] = dew[1000] - 8, dew[3600] + 7, -75
     elif fault == "late":
         dew[20:] = dew[:-20].copy()
+    elif fault == "dry":
+        dew[600:900], dew[6000:6060] = -60, -99
     ds = flight.assign(DPXC=flight.DPXC.copy(data=dew))
+    if fault == "slow signal":
+        result = smoothed(ds.isel(time=slice(None, None, 50)))
+        assert_allclose(result.RHOUV[::2], ds.true_density[::50], rtol=0.25)
     if "Hz" in fault:
         ds = ds.isel(time=slice(None, None, 25)).reset_index("time_1hz", drop=True)
         ds = xr.Dataset({x: ("time", v.values, v.attrs) for x, v in ds.items()}, ds.coords)
@@ -109,6 +114,21 @@ def test_an_offset_that_wanders_is_followed(flight):
     along = np.linspace(0, 1, flight.sizes["time"])
     ds = flight.assign(XUVI=flight.XUVI.copy(data=flight.XUVI.values + np.sin(5 * along) ** 2 / 5))
     assert worst(ds) < 5
+
+
+@pytest.mark.parametrize(
+    ("second", "factor", "step"), [(3600, 1, 0.3), (1000, 0.8, 0), (6500, 1, -3)]
+)
+def test_a_signal_that_jumps_is_right_uncertain_or_flagged(flight, second, factor, step):
+    values = flight.XUVI.values.copy()
+    values[25 * second :] = values[25 * second :] * factor + step
+    with quietly():
+        result = smoothed(flight.assign(XUVI=flight.XUVI.copy(data=values)))
+    errors = abs(result.RHOUV - flight.true_density)
+    assert (
+        (errors > 5 * result.RHOUV_uncertainty) & (result.RHOUV_qf_correction == 0)
+    ).mean() < 0.03
+    assert result.RHOUV_gain.min() > 0.5
 
 
 def test_chunks_and_neighbouring_flights_change_nothing(flight):

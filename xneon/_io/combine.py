@@ -14,7 +14,7 @@ import xarray as xr
 from .. import _clock, _units
 from .._engine.resample import Placement
 from .._errors import FileError, UnitsError, listing, warn
-from .._model import aircraft, ancillary, identity, intervals, lookup, timeline
+from .._model import aircraft, ancillary, identity, intervals, level1, lookup, timeline
 from .._model.grid import move
 
 File = tuple[Path, xr.Dataset]
@@ -175,6 +175,15 @@ def _check_overlaps(files: Sequence[File], merge_sensors: bool) -> None:
             continue
         name, differing, overlap = _disagreement(ds, other, shared)
         same_sensor = merge_sensors or (identity.of(ds).sensor and identity.of(other).sensor)
+        if (
+            differing
+            and level1.variables(ds)
+            and len({level1.window_of(x, "time").name for x in (ds, other)}) > 1
+        ):
+            raise FileError(
+                f"{path} and {other_path} have windows of different lengths for the same time. "
+                "Name those of one length, as with *_30min.nc."
+            )
         if differing > 0.5 and overlap > 0.5 and not same_sensor:
             raise FileError(
                 f"{path} and {other_path} have different values of {name!r} for the same times, so "

@@ -96,7 +96,7 @@ def _fit(values: np.ndarray, mask: np.ndarray, outage: float) -> tuple[float, fl
             total, x, y, lags = total + weight, x + weight * a, y + weight * b, lags + 1
             xx, xy = xx + weight * a * a, xy + weight * a * b
         lag *= 2
-    if 32 * longest < mask.size:  # the kept samples lie too close together to tell
+    if 8 * longest < mask.size:  # the kept samples lie too close together to tell
         return np.nan, 0.0
     if lags == 0:  # all that were compared are equal
         squares = 0.0

@@ -23,6 +23,7 @@ _ROUNDS = 6
 _FIRST_ERROR = 0.1  # of the mirror, until the flight has shown it
 _STRETCH = 900.0  # seconds, over which that error is judged
 _GAIN_JITTER, _JITTER = 1 / 5, 1 / 30  # of the two drifts, the part that follows no trend
+_CHANCE = 0.5  # of its scatter, by which a sound mirror may stay to one side
 _MISFIT = 0.1  # a mirror that stays so far to one side has not been followed
 
 
@@ -34,22 +35,22 @@ class Settings(NamedTuple):
 
 def fit(
     signal: np.ndarray, mirror: np.ndarray, shares: np.ndarray, seconds: float, settings: Settings
-) -> np.ndarray:
+) -> tuple[np.ndarray, float]:
     """Rows of gain, offset, and their variances and covariance (gg, go, oo), for blocks of
-    `seconds`. The means are of the valid samples, which are `shares` of each block."""
+    `seconds`; and the largest fraction by which the mirror stays to one side of that for a
+    stretch. The means are of the valid samples, which are `shares` of each block."""
     best, least = _fit(signal, mirror, shares, seconds, settings)
     for factor in (6, 36):  # an offset that wanders more than it was said to
         if least > _MISFIT:
             looser = settings._replace(offset_drift=factor * settings.offset_drift)
             found, misfit = _fit(signal, mirror, shares, seconds, looser)
             best, least = (found, misfit) if misfit < least / 2 else (best, least)
-    return best
+    return best, least
 
 
 def _fit(
     signal: np.ndarray, mirror: np.ndarray, shares: np.ndarray, seconds: float, settings: Settings
 ) -> tuple[np.ndarray, float]:
-    """Also the largest fraction by which the mirror stays to one side for a stretch."""
     valid, stretch = shares > 0, round(_STRETCH / seconds)
     drifts = [
         _GAIN_JITTER * settings.gain_drift,
@@ -63,20 +64,28 @@ def _fit(
     factors, variances = np.zeros((signal.size, _STATES)), np.full(signal.size, np.inf)
     factors[valid, _GAIN], factors[:, _OFFSET] = signal[valid], 1
     reading, dry = mirror[valid], np.zeros(signal.size)
-    errors = _FIRST_ERROR * reading
+    # A mirror that reads far too low would otherwise also claim to be very exact.
+    guess = signal[valid] + np.quantile(reading, 0.1) - np.quantile(signal[valid], 0.1)
+    errors = _FIRST_ERROR * np.maximum(reading, guess) + np.abs(reading - guess) * (
+        guess > 2 * reading
+    )
     for _ in range(_ROUNDS):
         variances[valid] = alike * errors**2
         found = _smooth(factors, mirror, variances, noise, dry, seconds)
         density = found[_GAIN] * signal + found[_OFFSET]
-        # A mirror that reads far too low would otherwise also claim to be very exact.
-        level = np.clip(density[valid], reading / 3, reading * 30)
+        level = np.maximum(density[valid], reading / 3)
         misses = (mirror - (found[:_STATES].T * factors).sum(axis=1))[valid] / level
         usual = np.hypot(MAD_TO_SIGMA * _medians(np.abs(misses), stretch), settings.mirror_error)
         errors = level * usual * np.sqrt(1 + (misses / (_WILD * usual)) ** 4)
         dry = -found[_OFFSET] / np.maximum(found[_GAIN], 0.1)
         if signal.size > 1:
             factors[:, _LAG] = -np.nan_to_num(np.gradient(density, seconds))
-    return found[[_GAIN, _OFFSET, -3, -2, -1]], np.abs(_medians(misses, stretch // 2)).max()
+    # What the model cannot follow, such as a jump or a bent response, is uncertain too.
+    aside = np.abs(_medians(misses, stretch // 2))
+    unexplained = np.zeros(signal.size)
+    unexplained[valid] = level**2 * np.maximum(aside**2 - (_CHANCE * usual) ** 2, 0)
+    found[-1] += unexplained
+    return found[[_GAIN, _OFFSET, -3, -2, -1]], aside.max()
 
 
 def _medians(values: np.ndarray, count: int) -> np.ndarray:

@@ -26,6 +26,7 @@ from .calibrate import SUSPECT
 from .declaration import declare
 from .reduce import Rules, reduce
 from .sensors import SENSOR_ERROR
+from .subset import mask
 
 # Flags that come with a file or a certificate say nothing of what the user wants averaged.
 _UNASKED = (flags.SOURCE.name, SUSPECT.name)
@@ -63,6 +64,12 @@ def aggregate(
         judging = (keep_failed, (float(weights[0]), float(weights[1])), float(limit))
         return pool.pooled(ds, stems, cut, _by_variable(stems, "how", how or {}), *judging)
     names = _chosen(ds, variables, how)
+    owners = [
+        x
+        for x in level1.variables(ds)
+        if f"{x}_qf_final" in ds and {*names} & {*level1.outputs(ds, x)}
+    ]
+    ds = mask(ds, owners) if owners and not keep_failed else ds
     told = _by_variable(names, "how", how or {})
     axes, covered = {}, {}
     for name in names:

@@ -52,9 +52,11 @@ def pooled(
     if (across := intervals.across(bounds, long)).any():
         begin, stop = map(format_instant, bounds[across.argmax()])
         zone = f" in the zone {window.timezone}" if window.timezone else ""
+        own = ds[dim].attrs.get(level1.ZONE)
+        cure = f"Give timezone={own!r}, or pool" if own and own != window.timezone else "Pool"
         raise XneonError(
             f"The window of {names[0]!r} from {begin} to {stop} lies across a border of "
-            f"window={window.name!r}{zone}. Pool shorter windows that fit into it, or the samples."
+            f"window={window.name!r}{zone}. {cure} shorter windows that fit, or the samples."
         )
     short, placement = _lattice(bounds, long)
     outputs: dict[str, xr.Variable] = {}

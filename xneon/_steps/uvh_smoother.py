@@ -18,6 +18,7 @@ from .._science import smoother
 from .._science.jit import floats
 from .._science.uvh import FLIGHT_BREAK
 
+_LEAST_GAIN, _LARGE_MISFIT = 0.25, 0.2
 _ROWS = 7  # for each block: gain and offset at its start, their slopes, and three variances
 
 
@@ -75,29 +76,45 @@ def _flights(
     named = np.searchsorted(blocks.times[present] + blocks.interval, flight_starts, "right")
     for flight in filter(len, np.split(present, np.union1d(breaks, named).astype(int))):
         own, when = slice(flight[0], flight[-1] + 1), _clock.format_instant(blocks.at(flight[0]))
-        if not both[own].any():
-            problem = (
-                f"No valid mirror sample: {names[1]!r} is never both below the air temperature and "
-                f"present with {names[0]!r}"
-            )
-        elif not smoother.follows(signal[own], mirror[own], seconds):
-            problem = (
-                f"{names[0]!r} does not follow the mirror {names[1]!r}; check both, and signal_is"
-            )
-        else:
-            shares = both[own] * interval / blocks.interval
-            fit = smoother.fit(
-                signal[own], mirror[own], shares, seconds, smoother.Settings(**settings)
-            )
+        shares = both[own] * interval / blocks.interval
+        fit = _fitted(signal[own], mirror[own], shares, seconds, settings, names, when)
+        if fit is not None:
             padded = np.pad(fit[:2], ((0, 0), (1, 1)), "edge")
             borders = (padded[:, 1:] + padded[:, :-1]) / 2
             found[:, own] = np.vstack([borders[:, :-1], np.diff(borders) / seconds, fit[2:]])
-            continue
-        warn(
-            f"{problem}. So in the flight from {when}, RHOUV is uncorrected, flagged, and "
-            "without an uncertainty."
-        )
     return list(found)
+
+
+def _fitted(
+    signal: np.ndarray,
+    mirror: np.ndarray,
+    shares: np.ndarray,
+    seconds: float,
+    settings: dict[str, float],
+    names: tuple[str, str],
+    when: str,
+) -> np.ndarray | None:
+    problem = f"{names[0]!r} does not follow the mirror {names[1]!r}; check both, and signal_is"
+    if not shares.any():
+        problem = (
+            f"No valid mirror sample: {names[1]!r} is never both below the air temperature and "
+            f"present with {names[0]!r}"
+        )
+    elif smoother.follows(signal, mirror, seconds):
+        fit, misfit = smoother.fit(signal, mirror, shares, seconds, smoother.Settings(**settings))
+        if fit[0].min() > max(fit[0].max() / 2, _LEAST_GAIN):
+            if misfit > _LARGE_MISFIT:
+                warn(
+                    f"In the flight from {when}, the mirror {names[1]!r} stays {misfit:.0%} to one "
+                    "side of RHOUV for minutes. Look at plot_uvh, and set what is wrong to NaN."
+                )
+            return fit
+        problem = f"No steady gain fits {names[0]!r}; if it jumps, correct each part on its own"
+    warn(
+        f"{problem}. So in the flight from {when}, RHOUV is uncorrected, flagged, and without an "
+        "uncertainty."
+    )
+    return None
 
 
 def _spread(blocks: Axis, axis: Axis, *rows: np.ndarray) -> list[np.ndarray]:
