@@ -38,7 +38,7 @@ ANY = Thresholds()
         (lambda: DS.neon.regularize("1s", start="2021", end="2020"), r"not before end"),
         (lambda: DS.neon.regularize("1s", start="2021"), r"No sample lies between"),
         (lambda: DS.neon.aggregate("1ms", "temp"), r"shorter than the interval"),
-        (lambda: DS.neon.aggregate("2s", "temp").neon.aggregate("3s"), r"lies across a border"),
+        (lambda: DS.neon.aggregate("2s", "temp").neon.aggregate("1s"), r"lies across a border"),
         (lambda: DS.neon.aggregate("2s", "temp", exclude=["rnage"]), r"Did you mean 'range'"),
         (lambda: DS.neon.fuse_traats(["temp", "temp", "rh"]), r"three different"),
         (

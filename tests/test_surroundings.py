@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import dask
 import pytest
 from distributed import Client, LocalCluster
 from support import save_days, series
@@ -88,7 +89,10 @@ def test_threads_open_compute_and_write_at_once(inputs):
 def cluster():
     options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
     more = {"scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}, "threads_per_worker": 1}
-    with LocalCluster(n_workers=1, processes=False, **options, **more) as cluster:
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "3s"}),  # to a scheduler that is dead
+        LocalCluster(n_workers=1, processes=False, **options, **more) as cluster,
+    ):
         yield cluster
 
 
