@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import functools
 import numbers
 import re
 from dataclasses import dataclass
@@ -55,6 +56,7 @@ def _nanoseconds(value: Any) -> int:
     return int(pd.Timedelta(value).as_unit("ns").value)
 
 
+@functools.lru_cache
 def _spelt_out(text: str) -> int:
     """pandas alone would take "5" for nanoseconds, "0,5s" for 5 s, and "P1M" for a minute."""
     number = r"(?:\d+\.?\d*|\.\d+)"
@@ -172,10 +174,8 @@ class Axis:
     def times(self) -> np.ndarray:
         if self.uneven is not None:
             return self.uneven
-        times = np.arange(self.size, dtype=np.int64)
-        times *= self.interval
-        times += self.start
-        return times
+        start, step = int(self.start), int(self.interval)
+        return np.arange(start, start + int(self.size) * step, step, np.int64)
 
     @property
     def last(self) -> int:
@@ -191,6 +191,9 @@ class Axis:
         if self.uneven is not None:
             return int(self.uneven[index])
         return self.start + int(index) * self.interval
+
+    def take(self, indices: np.ndarray) -> np.ndarray:
+        return self.start + indices * self.interval if self.uneven is None else self.uneven[indices]
 
     def count_before(self, times: Any) -> Any:
         """How many samples come before each of `times`."""

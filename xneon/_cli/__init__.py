@@ -54,6 +54,8 @@ def main() -> None:
     except XneonError as error:
         print("Error: " + "\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()  # or Python would search every imported module for garbage before it exits
 
 
 def _print_version(wanted: bool) -> None:

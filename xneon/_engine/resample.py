@@ -15,6 +15,8 @@ from .._clock import Axis
 from .._science import slots
 from .series import Piece, Plan, apply, stretches
 
+_USUAL_RUNS = 2**16  # with more than these, the times are gone through again
+
 
 @dataclass(frozen=True)
 class Placement:
@@ -38,7 +40,10 @@ class Placement:
             find = partial(
                 slots.runs_on_grid, np.ascontiguousarray(times[low:high]), grid.start, grid.interval
             )
-            find(runs := np.empty((find(np.empty((0, 3), np.int64)), 3), np.int64))
+            count = find(runs := np.empty((_USUAL_RUNS, 3), np.int64))
+            if count > len(runs):
+                find(runs := np.empty((count, 3), np.int64))
+            runs = runs[:count].copy()
             runs[:, 0] += low
             return cls(runs, grid.size)
         sources = in_order(times, *ends)

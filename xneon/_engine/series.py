@@ -59,7 +59,8 @@ def apply(
     settings = settings or {}
     sizes = {d: n for each in [*inputs, *_variables_in(settings)] for d, n in each.sizes.items()}
     others = {d: n for d, n in sizes.items() if d != dim}
-    arrays = [each.set_dims({**others, dim: sizes[dim]}).data for each in inputs]
+    wanted = {**others, dim: sizes[dim]}
+    arrays = [(x if x.dims == tuple(wanted) else x.set_dims(wanted)).data for x in inputs]
     settings = _replace(settings, lambda each: _Varying(each.set_dims(others).values), xr.Variable)
     if memory is not None:
         memory = np.broadcast_to(memory, (*others.values(), memory.size))
@@ -71,7 +72,8 @@ def apply(
         results = _run(piece, dtypes, settings, blocks, memory)[: len(dtypes)]
     new_dim = new_dim or dim
     order = [new_dim if d == dim else d for d in sizes]
-    return [xr.Variable((*others, new_dim), each).transpose(*order) for each in results]
+    outputs = [xr.Variable((*others, new_dim), each) for each in results]
+    return [each.transpose(*order) for each in outputs] if others else outputs
 
 
 def each_sample(

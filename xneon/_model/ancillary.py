@@ -5,8 +5,9 @@ Each has a role, which is the end of its name: ``qf_range``, ``uncertainty``, an
 
 from __future__ import annotations
 
+import functools
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
 import xarray as xr
@@ -20,6 +21,8 @@ SOURCES = "xneon_sources"  # on an uncertainty: the sources whose parts add up t
 COUNTER = "xneon_counter"  # on a column that counts records or time, and measures nothing
 ABSENCE = ("null", "gap")  # the tests that an empty slot fails
 _ROLE = r"((?:qf|inherited_qf)_\w+|(?:systematic_)?uncertainty(?:_from_\w+)?)"
+_USUAL = re.compile(f"_{_ROLE}")
+_RENAMED = re.compile(f"(?<!_expanded)(?<!_total)(?<!_missing_data)_{_ROLE}$")
 
 
 def linked(variable: xr.Variable | xr.DataArray) -> list[str]:
@@ -32,11 +35,16 @@ def find(ds: xr.Dataset, name: str) -> dict[str, str]:
     Those with the usual names count even without a link, because arithmetic can drop the
     attribute, and a mean that silently ignored the flags would be wrong.
     """
-    usual = re.compile(f"{re.escape(name)}_{_ROLE}")
-    found = {m[1]: m[0] for other in ds.variables if (m := usual.fullmatch(str(other)))}
-    for other in linked(ds.variables[name]) if name in ds.variables else ():
-        renamed = re.search(f"(?<!_expanded)(?<!_total)(?<!_missing_data)_{_ROLE}$", other)
-        if renamed and other in ds.variables and other not in found.values():
+    links = linked(ds.variables[name]) if name in ds.variables else ()
+    return dict(_roles(name, tuple(links), tuple(ds.variables)))
+
+
+@functools.lru_cache(maxsize=256)
+def _roles(name: str, links: tuple[str, ...], names: tuple[Hashable, ...]) -> dict[str, str]:
+    kin = (x for x in map(str, names) if x.startswith(name))
+    found = {m[1]: x for x in kin if (m := _USUAL.fullmatch(x, len(name)))}
+    for other in links:
+        if other not in found.values() and other in names and (renamed := _RENAMED.search(other)):
             found[renamed[1]] = other
     return found
 

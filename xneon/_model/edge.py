@@ -30,8 +30,8 @@ def leave(
     """`result` with the call in its history, and quantified if `given` was."""
     call = ", ".join(f"{name}={describe(value)}" for name, value in arguments.items())
     earlier = str(result.attrs.get("history", "")).rstrip("\n")
-    result = result.assign_attrs(history=f"{earlier}\nxneon: {step}({call})".lstrip("\n"))
     result = origin.carried(result, given)
+    result.attrs["history"] = f"{earlier}\nxneon: {step}({call})".lstrip("\n")
     quantified = _quantified(given)
     if not quantified:
         return result

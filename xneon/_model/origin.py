@@ -19,20 +19,19 @@ def files(ds: xr.Dataset) -> set[str]:
 
 
 def noted(ds: xr.Dataset, paths: Iterable[str | os.PathLike[str]]) -> xr.Dataset:
-    """`ds` with more of them."""
+    """A copy of `ds`, with more of them."""
     return _with(ds, {str(Path(path).absolute()) for path in paths})
 
 
 def carried(ds: xr.Dataset, given: xr.Dataset) -> xr.Dataset:
-    """`ds` with those of the Dataset that it was made from."""
+    """A copy of `ds`, with those of the Dataset that it was made from."""
     return _with(ds, files(given))
 
 
 def _with(ds: xr.Dataset, names: set[str]) -> xr.Dataset:
     """The axes carry them too, as where() drops a Dataset's encoding."""
-    if not (every := files(ds) | names):
-        return ds
-    ds, listed = ds.copy(), tuple(every)
-    for encoding in (ds.encoding, *(ds.variables[name].encoding for name in ds.xindexes)):
-        encoding[_KEY] = listed
+    ds = ds.copy()
+    if listed := tuple(files(ds) | names):
+        for encoding in (ds.encoding, *(ds.variables[name].encoding for name in ds.xindexes)):
+            encoding[_KEY] = listed
     return ds

@@ -44,7 +44,7 @@ def _judge_centres(values: np.ndarray, width: int, needed: int, mads: float) -> 
     if values.size < width:
         return flags
     half, block = width // 2, max(width // 7, 1)
-    ordered, scratch = np.empty(width + 1), np.empty(BINS + 3, np.int64)
+    ordered, below, bins = np.empty(width + 1), np.empty(BINS + 3, np.int64), np.empty(width, np.uint32)
     sorted_at, sorted_count = -1, 0
     count = 0
     for i in range(width - 1):
@@ -56,7 +56,7 @@ def _judge_centres(values: np.ndarray, width: int, needed: int, mads: float) -> 
         low, high, median = np.inf, -np.inf, np.nan
         if width >= _SHORTEST_SCREENED and count + block >= needed:
             shared = values[stop - 1 : first + width]
-            low, high = safe_range(shared, stop - 1 - first, mads * MAD_TO_SIGMA, scratch)
+            low, high = safe_range(shared, stop - 1 - first, mads * MAD_TO_SIGMA, below, bins)
             if low >= high:
                 median = majority(shared, width)
         for start in range(first, stop):

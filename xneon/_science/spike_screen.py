@@ -15,10 +15,11 @@ _SLACK = 1e-3  # in bins; far above the rounding error of any bound
 
 @kernel
 def safe_range(
-    shared: np.ndarray, others: int, factor: float, below: np.ndarray
+    shared: np.ndarray, others: int, factor: float, below: np.ndarray, bins: np.ndarray
 ) -> tuple[float, float]:
     """Values strictly inside this range lie within `factor` MADs of the median of any window
-    made of `shared` and up to `others` more values. `below` is scratch space of BINS + 3.
+    made of `shared` and up to `others` more values. `below` and `bins` are scratch space, of
+    BINS + 3 and of one for each value.
     """
     low, high = _sampled_range(shared)
     scale = BINS / (high - low)
@@ -26,11 +27,16 @@ def safe_range(
         return np.inf, -np.inf
 
     # Bin 0 and bin BINS + 1 catch what lies outside. Bin b spans b - 1 to b, in bin widths.
+    for i in range(shared.size):  # apart from the counting, so that it is vectorized
+        position = min(max((shared[i] - low) * scale + 1.0, 0.0), BINS + 1.0)
+        bins[i] = np.int32(position + 1.0 if abs(shared[i]) < np.inf else 0.0)
     below[:] = 0
-    for value in shared:
-        if np.isfinite(value):
-            position = min(max((value - low) * scale + 1.0, 0.0), BINS + 1.0)
-            below[np.uint64(position) + np.uint64(1)] += 1
+    half = shared.size // 2
+    for i in range(half):  # neighbours share a bin, and would wait for each other
+        below[bins[i]] += 1
+        below[bins[np.uint64(half + i)]] += 1
+    below[bins[shared.size - 1]] += shared.size % 2
+    below[0] = 0  # the missing
     for b in range(1, BINS + 3):
         below[b] += below[b - 1]
 

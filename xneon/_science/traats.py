@@ -24,23 +24,24 @@ def fuse(
     t1: np.ndarray, t2: np.ndarray, t3: np.ndarray, u1: np.ndarray, u2: np.ndarray, u3: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The temperature, the averaging flag, and a bit for each thermometer that was used."""
-    fused = np.full(t1.size, np.nan)
-    flags, used = np.full(t1.size, -1, np.int8), np.zeros(t1.size, np.uint8)
-    for i in range(t1.size):
+    size = t1.size
+    fused, flags, used = np.empty(size), np.empty(size, np.int8), np.full(size, 0b111, np.uint8)
+    for i in range(size):  # as if all agreed, which takes no branch
         a, b, c = t1[i], t2[i], t3[i]
-        flag = (
+        fused[i] = (a + b + c) / 3
+        flags[i] = (
             4 * _differ(a, b, u1[i], u2[i])
             + 2 * _differ(b, c, u2[i], u3[i])
             + _differ(c, a, u3[i], u1[i])
         )
-        bits = _AVERAGED[flag]
-        if bits == 0:
-            if not np.isfinite(a + b + c):
-                continue
+    for i in range(size):
+        if flags[i] == 0:
+            continue
+        a, b, c, bits = t1[i], t2[i], t3[i], _AVERAGED[flags[i]]
+        if bits == 0 and np.isfinite(a + b + c):
             bits = 1 if (a - b) * (a - c) <= 0 else 2 if (b - a) * (b - c) <= 0 else 4
         total = (a if bits & 1 else 0.0) + (b if bits & 2 else 0.0) + (c if bits & 4 else 0.0)
-        fused[i] = total / 3 if bits == 0b111 else total * _WEIGHT[bits]
-        flags[i], used[i] = flag, bits
+        fused[i], flags[i], used[i] = total * _WEIGHT[bits], flags[i] if bits else -1, bits
     return fused, flags, used
 
 
@@ -48,7 +49,7 @@ def fuse(
 def _differ(a: float, b: float, u_a: float, u_b: float) -> int:
     """Eq. 2 and 3. A missing value differs from any other."""
     difference = abs(a - b)
-    return 0 if difference < np.inf and difference <= np.sqrt(u_a**2 + u_b**2) else 1
+    return 1 - ((difference < np.inf) & (difference <= np.sqrt(u_a**2 + u_b**2)))
 
 
 @kernel

@@ -75,5 +75,7 @@ def _lengths(cycle: Duration | None, cool_down: Duration | None) -> tuple[int, i
 def _heater(
     axis: Axis, changes: Axis, lengths: tuple[int, int], states: np.ndarray, memory: np.ndarray
 ) -> list[np.ndarray]:
-    times = (integers(each.times) for each in (axis, changes))
-    return [science.heater_test(*times, floats(science.heater_states(states)), memory, *lengths)]
+    states = science.heater_states(states)
+    new = np.flatnonzero(np.diff(states, prepend=np.int8(-1)))
+    times = integers(axis.times), integers(changes.take(new))
+    return [science.heater_test(*times, floats(states[new]), memory, *lengths)]

@@ -78,7 +78,9 @@ def _wind_speed(ds: xr.Dataset, wind: Wind, user: str) -> xr.DataArray:
 
 
 def _hypot(u: np.ndarray, v: np.ndarray) -> list[np.ndarray]:
-    return [np.sqrt(np.square(u, dtype=np.float64) + np.square(v, dtype=np.float64))]
+    squares = np.square(u, dtype=np.float64)
+    squares += np.square(v, dtype=np.float64)
+    return [np.sqrt(squares, out=squares)]
 
 
 def _by_block(array: xr.DataArray, blocks: Axis, statistic: str) -> xr.Variable:

@@ -21,16 +21,15 @@ SLAB_BYTES = 2**29  # of lazy values that are computed at once
 
 
 class _Writer:
-    """Stands in for xarray's: it writes what is in memory, and sets aside what is lazy."""
+    """Stands in for xarray's, and sets the values aside: each write between two definitions would
+    make netCDF go over all the definitions again."""
 
     def __init__(self) -> None:
+        self.ready: list[tuple[Any, Any]] = []
         self.lazy: list[tuple[Any, Any]] = []
 
     def add(self, source: Any, target: Any) -> None:
-        if hasattr(source, "dask"):
-            self.lazy.append((source, target))
-        else:
-            target[...] = source
+        (self.lazy if hasattr(source, "dask") else self.ready).append((source, target))
 
 
 def write(ds: xr.Dataset, path: Path, kind: Any) -> None:
@@ -40,6 +39,8 @@ def write(ds: xr.Dataset, path: Path, kind: Any) -> None:
     try:
         with locked():
             ds.dump_to_store(xr.backends.NetCDF4DataStore(file, lock=False), writer=writer)
+            for source, target in writer.ready:
+                target[...] = source
         count = math.ceil(sum(source.nbytes for source, _ in writer.lazy) / SLAB_BYTES)
         for number in range(count):
             cuts = [_slab(source.shape, number, count) for source, _ in writer.lazy]
