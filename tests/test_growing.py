@@ -547,3 +547,44 @@ def test_random_histories(tmp_path, run, seed):
             assert (pd.Series(held).reindex(wanted.index) >= wanted).all()
         counts = held
     assert json.loads((tmp_path / "l1/xneon-manifest.json").read_text())["format"] == 2
+
+
+@pytest.mark.parametrize("kind", ["csv", ["csv", "netcdf"]])
+@pytest.mark.parametrize("gone", [1, 2, 3])
+def test_tables_keep_a_file_that_is_lost_with_the_manifest(tmp_path, run, kind, gone):
+    paths = [save(days(day), tmp_path / f"l0/{day}.nc") for day in (1, 2, 3, 5)]
+    before = {path: path.read_bytes() for path in run(content=plan(format=kind)).written}
+    (tmp_path / "l1/xneon-manifest.json").unlink()
+    paths[gone - 1].rename(tmp_path / "away")
+    for _ in range(2):
+        assert run(content=plan(format=kind)).left == sorted(before)
+    assert {path: path.read_bytes() for path in before} == before
+    (tmp_path / "away").rename(paths[gone - 1])
+    assert run(content=plan(format=kind)).written == sorted(before)
+
+
+@pytest.mark.parametrize("zone", ["-07:00", "Asia/Tokyo"])
+@pytest.mark.parametrize("hindrance", [None, 28, 35, "start"])
+def test_a_border_that_moves_on_one_side_only_is_named(tmp_path, run, zone, hindrance):
+    for day in range(28, 36):
+        save(days(day), tmp_path / f"l0/{day}.nc")
+    run()
+    (tmp_path / f"l0/{hindrance}.nc").unlink(missing_ok=True)
+    content = plan()
+    content["steps"][-1]["timezone"] = zone
+    summary = run(content=content, start="2020-02-02" if hindrance == "start" else None)
+    hours = "T00:00:00 to 2020-02-01T07" if zone == "-07:00" else "T15:00:00 to 2020-02-01T00"
+    assert [hours in x for x in summary.warnings if "in neither" in x] == [True] * bool(hindrance)
+
+
+def test_a_logger_file_that_keeps_its_last_days_raises_no_false_alarm(tmp_path, run):
+    run(save(days(29, 5), path := tmp_path / "l0/logger.csv"))
+    summary = run(save(days(30, 5), path))
+    assert (names(summary.left), names(summary.written)) == (
+        ["p_2020-01_1h.nc"],
+        ["p_2020-02_1h.nc"],
+    )
+    assert not summary.failed
+    assert not any("lose them" in x for x in summary.warnings)
+    assert counted(tmp_path / "l1") == 6 * PER_DAY
+    assert run(save(days(33, 5), path)).failed  # now February's new days do wait

@@ -18,7 +18,7 @@ from .._digest import digest_of
 from .._errors import XneonError, collecting
 from .._io import frames, l0
 from .._io.options import Options
-from .._model import timeline
+from .._model import intervals, timeline
 from .index import OUTPUT_MARK, Entry, file_digest, stat_of
 
 _NEAR = 2 * _clock.DAY  # of an output, where an input that it names must have had samples
@@ -41,13 +41,17 @@ class Input:
         samples, variables = sum(x[2] for x in entry.spans), digest_of(sorted(entry.units))[:8]
         return cls(entry.digest, own, entry.first, entry.last, samples, variables)
 
+    def has_moved_on(self, entry: Entry) -> bool:
+        """As a logger's file does that keeps only its latest rows."""
+        return entry.first > self.first and entry.last > self.last
+
     def lives_on_in(self, entry: Entry, path: str, since: int = _clock.EARLIEST) -> bool:
         """Whether `entry` is this file: changed in place, or moved, packed or added to. One that
         has moved on in time, and dropped its samples from `since` on, is not."""
         if entry.gone or entry.digest == self.sha256:
             return not entry.gone
         if entry.path == path:
-            moved_on = entry.first > max(self.first, since) and entry.last > self.last
+            moved_on = self.has_moved_on(entry) and entry.first > since
             return entry.first <= self.last and entry.last >= self.first and not moved_on
         if entry.first != self.first or entry.last < self.last:
             return False
@@ -121,9 +125,10 @@ def recover(periods: Iterable[Period], folder: Path, old_index: Path, given: Seq
         return str(next(same, [*(x for x in known if x in there), *known, *there, *beside][0]))
 
     for period in periods:
-        if (ds := next(filter(None, (_output(folder / x) for x in period.files)), None)) is None:
+        names = sorted(period.files, key=lambda x: not x.endswith(".nc"))
+        if (ds := next(filter(None, (_output(folder / x) for x in names)), None)) is None:
             continue
-        attrs, times = ds
+        attrs, times, _ = ds
         period.product, period.stream = (
             str(attrs.get(f"xneon_{x}", "")) for x in ("product", "stream")
         )
@@ -139,8 +144,18 @@ def recover(periods: Iterable[Period], folder: Path, old_index: Path, given: Seq
             )
 
 
-def _output(path: Path) -> tuple[dict[Any, Any], Any] | None:
-    """Its attributes, and the times at which it has samples. A table names no inputs."""
+def is_spanned(path: Path, entries: Sequence[Entry]) -> bool:
+    """Whether each window in which an output has samples lies in the time of one of these."""
+    if (found := _output(path)) is None:
+        return True
+    _, starts, ends = found
+    spans = (span for entry in entries for span in entry.spans)
+    return bool(np.any([(first < ends) & (last >= starts) for first, last, _ in spans], 0).all())
+
+
+def _output(path: Path) -> tuple[dict[Any, Any], Any, Any] | None:
+    """Its attributes, and the starts and ends of the windows with samples. A table names no
+    inputs."""
     with contextlib.suppress(XneonError), collecting():
         ds = l0.read_file(path, Options(variables=["*_count"]))
         is_table = ds.encoding.get(frames.READ, {}).get("format") == "xneon table"
@@ -152,5 +167,6 @@ def _output(path: Path) -> tuple[dict[Any, Any], Any] | None:
         if OUTPUT_MARK in ds.attrs or (is_table and counts):
             times = timeline.nanoseconds(ds, "time")
             filled = np.any([(x > 0).reshape(times.size, -1).any(axis=1) for x in counts], axis=0)
-            return ds.attrs, times[filled] if filled.any() else times
+            bounds, rows = intervals.of(ds, "time"), filled if filled.any() else slice(None)
+            return ds.attrs, times[rows], (times + 1 if bounds is None else bounds[:, 1])[rows]
     return None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from .. import _clock
 from .._errors import listing, warn
 from .index import Entry
 from .manifest import Manifest
-from .records import Input, Period, is_as_written
+from .records import Input, Period, is_as_written, is_spanned
 from .streams import Stream
 from .summary import Failure, Summary
 from .task import Task
@@ -49,7 +50,26 @@ class Triage:
             if any(entry.path in given for entry in stream.entries) or self._made_alike(mine):
                 self._planned += mine
         decided = (self._decided(task, force) for task in self._planned)
-        return [task for task in decided if task is not None]
+        self._note_seams(todo := [task for task in decided if task is not None])
+        return todo
+
+    def _note_seams(self, todo: Sequence[Task]) -> None:
+        """A new time zone moves the border between two periods, of which one may not be redone."""
+        cuts = {task.name: task.cut for task in todo}
+        written = (x for x in self._manifest.own.items() if x[1].span and x[1].files)
+        ordered = sorted(written, key=lambda x: (x[1].stream, len(x[0]), x[0]))
+        for (one, before), (other, after) in itertools.pairwise(ordered):
+            have_met = before.span[0] < after.span[0] <= before.span[1] + 1
+            if (before.stream, len(one)) != (after.stream, len(other)) or not have_met:
+                continue
+            if (cut := cuts.get(one) or cuts.get(other)) and not {one, other} <= cuts.keys():
+                border, stays = (cut.end, other) if one in cuts else (cut.start, one)
+                if border != after.span[0] and self._manifest.outputs(stays):
+                    first, last = map(_clock.format_instant, sorted((border, after.span[0])))
+                    warn(
+                        f"The border of {one} and {other} has moved, but {stays} is not redone, so "
+                        f"the time from {first} to {last} is in both or in neither. Redo it too."
+                    )
 
     def _made_alike(self, tasks: Sequence[Task]) -> bool:
         """A stream of which no file is named may be another recipe's."""
@@ -66,7 +86,7 @@ class Triage:
             lost = [x for x, heir in heirs.items() if not (heir or self._elsewhere(x, period))]
             if force:
                 _note_dropped(task, [path for path in lost if period.inputs[path].own])
-            elif reason := _lacking(lost) if lost else _shortfall(task, period):
+            elif reason := _lacking(lost) if lost else _shortfall(task, period, outputs):
                 self.leave(task.name, reason, _has_news(task, period))
                 return None
             else:
@@ -104,7 +124,7 @@ class Triage:
         if period is None:
             return "it is new"
         if not period.fingerprint:
-            return "it failed last time"
+            return "it is not on record as finished"
         if changes := _changed(task, period):
             return changes.get("version") or " and ".join(changes.values())
         whole = all(
@@ -221,11 +241,15 @@ def _lacking(lost: Sequence[str]) -> str:
     return f"its input {lost[0]} {state}" + f" ({len(lost)} inputs are lost)" * (len(lost) > 1)
 
 
-def _shortfall(task: Task, period: Period) -> str:
+def _shortfall(task: Task, period: Period, outputs: Sequence[Path]) -> str:
     """For a period that is known only from its outputs."""
     if any(each.samples for each in period.inputs.values()) or not period.span:
         return ""
-    if _covers([task.span], *period.span) or (period.product and not period.inputs):
+    if period.product and not period.inputs:
+        return ""
+    if _covers([task.span], *period.span) and (
+        period.inputs or all(is_spanned(path, task.entries) for path in outputs)
+    ):
         return ""
     return "its inputs are not known, and those of today lack some of its times"
 
@@ -237,15 +261,19 @@ def _note_dropped(task: Task, lost: Sequence[str]) -> None:
 
 def _has_news(task: Task, period: Period) -> bool:
     known = {digest for each in period.inputs.values() for digest in (each.own, each.sha256)}
+    fresh = (
+        x for x in task.entries if (own := task.own_content(x)) and not known & {own, x.digest}
+    )
     return any(
-        (own := task.own_content(x)) and known.isdisjoint({own, x.digest}) for x in task.entries
+        not ((was := period.inputs.get(x.path)) and was.has_moved_on(x) and was.last > task.span[1])
+        for x in fresh
     )
 
 
 def _note_losses(period: Period, heirs: dict[str, Entry | None]) -> None:
     for path, heir in heirs.items():
         was = period.inputs[path]
-        if not (heir and was.samples) or heir.digest == was.sha256:
+        if not (heir and was.samples) or heir.digest == was.sha256 or was.has_moved_on(heir):
             continue
         if (now := Input.of(heir)).samples < was.samples or now.first > was.first:
             warn(f"{path} was rewritten, and has lost samples. Its outputs lose them too.")
