@@ -1,5 +1,6 @@
 """From a station's own files to L1: inspect, suggested thresholds, and the drafted recipe."""
 
+import contextlib
 import json
 import tomllib
 
@@ -27,7 +28,7 @@ REAL = {
     "stations/met_brw_insitu_1_obop_hour_2020.txt": ({"columns": GML}, "wd ws p t2 t10 rh"),
     "stations/GCNet_Summit_20120817.nc": ({}, "ta_tc? wspd? wdir? ps fsds"),
     "stations/gucmetM1.b1.20230301.000000.cdf": ({}, "temp_mean rh_mean atmos_pressure w*_mean"),
-    "stations/bnfmetwxtS13.b1.20250619.000100.nc": ({}, "temp_mean rh_mean atmos_* w*_mean"),
+    "stations/bnfmetwxtS13.b1.20250619.000100.nc": ({}, "temp_* rh_mean atmos_* w*_mean wxt_cum*"),
     "aircraft/ACTAMERICA-mrg05-b200_merge_20160715_R0.ict": ({}, "PRESSURE TEMPERATURE HDG TAS"),
     "other/talltowers_1hz.csv": ({}, "*"),
 }
@@ -46,6 +47,9 @@ def test_the_drafted_recipe_runs_and_passes_good_data(data, tmp_path, file):
     finals = [x for x in l1.neon.select([f"{x}_qf_final" for x in good.split()]) if "_qf_" in x]
     for name in finals:
         full = l1[name.replace("qf_final", "qm_null_fail")].values == 0
+        if "five_stations" in file:  # whose last station is stuck for six of its eight days
+            assert l1[name].isel(sensor=4).mean() > 0.75
+            full &= (l1.sensor != "vlinder05").broadcast_like(l1[name]).values
         assert (l1[name].values[full] == 0).mean() >= 0.9, name
 
 
@@ -85,6 +89,34 @@ def test_a_variables_nature_is_no_fault(kind):
     if kind in ("sun", "fog", "north"):
         ds["x"][120:170] = 55
         assert ds.neon.flag("x", limits).x_qf_persistence[120:170].all()
+
+
+@pytest.mark.parametrize("fifth", ["stuck", "dead", "slow"])
+def test_one_stuck_sensor_does_not_loosen_the_limits_of_all(fifth):
+    values = np.random.default_rng(0).normal(0, 0.1, (5, 4032)).cumsum(axis=1)
+    values[4] /= 40 if fifth == "slow" else 1
+    values[4, {"stuck": 900, "dead": 0, "slow": 4032}[fifth] :] = 1
+    ds = xr.concat([series(300 * np.arange(4032), x=x.round(1)) for x in values], "depth")
+    warns = pytest.warns(xneon.XneonWarning, match="in 1 of its 5 series")
+    with contextlib.nullcontext() if fifth == "slow" else warns:
+        limits = ds.neon.suggest_thresholds("x")
+    failed = ds.neon.flag("x", limits).neon.mask().x.isnull().mean("time").values
+    assert (failed[:4] < 0.02).all()
+    assert failed[4] < 0.15 if fifth == "slow" else failed[4] > 0.75
+
+
+def test_a_gauge_that_stayed_dry_has_a_floor():
+    assert series(x=(np.zeros(50), "mm")).neon.suggest_thresholds("x").range == (0, np.inf)
+
+
+@pytest.mark.parametrize("units", ["unknown", "pH"])
+def test_units_that_cf_lacks_survive_pooling_and_the_report(tmp_path, units):
+    ds = series(600 * np.arange(288), x=(np.sin(np.arange(288)), units))
+    path = ds.neon.aggregate("1h").neon.to_netcdf(tmp_path / "l1.nc")
+    found, expected = (x.neon.aggregate("1D") for x in (xneon.open_l0(path), ds))
+    assert found.x_mean.units == units
+    np.testing.assert_allclose(found.x_variance, expected.x_variance)
+    assert cli("report", path, "-o", tmp_path / "r.html").returncode == 0
 
 
 def test_too_few_values():

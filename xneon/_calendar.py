@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import operator
 import re
 import zoneinfo
 from dataclasses import dataclass
@@ -35,6 +37,14 @@ def zone_of(name: str) -> int | zoneinfo.ZoneInfo:
         raise XneonError(
             f"timezone={name!r} is not known. Write it like 'America/Denver' or '-07:00'."
         ) from None
+
+
+@functools.cache
+def is_alike(one: str, other: str) -> bool:
+    """Whether two zones have the same clock, however they are spelt."""
+    months = np.arange("2000-01", "2030-01", dtype="M8[M]").astype("M8[ns]").view(np.int64)
+    clocks = (map(Window(DAY, "", zone).on_the_wall, months.tolist()) for zone in (one, other))
+    return one == other or all(map(operator.eq, *clocks))
 
 
 @dataclass(frozen=True)

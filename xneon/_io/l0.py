@@ -13,6 +13,7 @@ import numpy as np
 import xarray as xr
 
 from .. import _processes, _units
+from .._calendar import is_alike
 from .._errors import FileError, NoDataError, XneonError, listing, once, suggest, warn
 from .._model import (
     aircraft,
@@ -208,6 +209,14 @@ def _check_sentinels(ds: xr.Dataset, path: Path) -> None:
 
 def relabel(ds: xr.Dataset, options: Options) -> xr.Dataset:
     """What `options` say of names, units and sentinels, for a Dataset that is open already."""
+    zone = ds.encoding.get(frames.READ, {}).get("zone")
+    if options.timezone and not (
+        zone == "in each stamp" or is_alike(zone or "UTC", options.timezone)
+    ):
+        warn(
+            f"timezone={options.timezone!r} under [input] applies to files as they are read, and "
+            "the times of a Dataset are taken as UTC. Unless they are, give that zone to open_l0."
+        )
     return _stamped(
         _labelled(_renamed(ds, [Path("the Dataset")], options), options), options.stamps
     )
@@ -313,7 +322,8 @@ def _labelled(ds: xr.Dataset, options: Options) -> xr.Dataset:
         attrs, variable.encoding = variable.attrs, {}
         attrs |= more.get(str(name), {})
         stated = str(attrs["units"]) if lookup.has_units(variable) else None
-        if units := given.get(str(name)) or stated or default.get(str(name)):
+        implied = default.get(str(name)) or str(attrs.get(ORIGINAL_UNITS, ""))
+        if units := given.get(str(name)) or stated or implied:
             attrs["units"] = _units.canonical(units)
             if name in given:
                 if attrs.keys().isdisjoint({"standard_name", "modulus_range"}):

@@ -25,16 +25,17 @@ class Draft(NamedTuple):
     rests: tuple[float, float] = (-np.inf, np.inf)  # at or beyond these it may stay constant
     spike_window: int | None = None
     spike_mad: float | None = None
+    usual_run: float = 1  # of equal values
 
 
 def draft(values: np.ndarray, adjacent: np.ndarray, turn: float, least_stuck: int) -> Draft:
     """`values` are finite and in order. `adjacent[i]` is whether sample i + 1 directly follows i.
     `turn` is the whole circle of a direction, or 0."""
     level = np.unwrap(values, period=turn) if turn else values
-    starts = np.flatnonzero(np.append(True, (np.diff(values) != 0) | ~adjacent))
+    starts = np.flatnonzero(np.append(True, np.diff(values) != 0))
     lengths, distinct = np.diff(np.append(starts, values.size)), np.unique(values)
     if distinct.size == 1:
-        return Draft(-np.inf, np.inf)
+        return Draft(0 if distinct[0] == 0 else -np.inf, np.inf)
     resolution = float(np.quantile(np.diff(distinct), 0.1))
     if np.mean(values == distinct[0]) > 0.8:  # it comes and goes, as rain does
         return Draft(min(distinct[0], 0), np.inf)
@@ -59,7 +60,14 @@ def draft(values: np.ndarray, adjacent: np.ndarray, turn: float, least_stuck: in
     if 2 * stuck <= values.size:
         found = found._replace(change=resolution / 2, stuck_samples=stuck, rests=rests)
     window, mads = _spike_limits(values, sound, turn)
-    return found._replace(spike_window=window, spike_mad=mads)
+    return found._replace(spike_window=window, spike_mad=mads, usual_run=np.quantile(lengths, 0.75))
+
+
+def without_the_stuck(drafts: list[Draft]) -> list[Draft]:
+    """Of three series or more, leave out one that stays constant far longer than its own usual
+    runs explain, by the measure of the others. A slow series has long runs throughout."""
+    ratios = np.array([(x.stuck_samples or np.inf) / x.usual_run for x in drafts])
+    return [x for x, ratio in zip(drafts, ratios, strict=True) if ratio <= 8 * np.median(ratios)]
 
 
 def _rests(

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .. import _clock, _units
-from .._errors import XneonError
+from .._errors import XneonError, warn
 from .._model import flags, kinds, lookup, timeline
 from .._science import drafting
 from .._science.jit import floats
@@ -24,7 +24,7 @@ _TIMES = [n * _clock.MINUTE for n in (10, 15, 20, 30, 45)] + [
 
 
 def suggest_thresholds(datasets: Sequence[xr.Dataset], var: str) -> Thresholds:
-    """The loosest limits that any series of `var` in these needs."""
+    """The loosest limits that any sound series of `var` in these needs."""
     array = lookup.variable(datasets[0], var)
     kind, interval = kinds.of(array), own_interval(datasets, var)
     units = lookup.units_of(array) if lookup.has_units(array) else None
@@ -37,6 +37,12 @@ def suggest_thresholds(datasets: Sequence[xr.Dataset], var: str) -> Thresholds:
             "Give a longer record, or write the Thresholds yourself."
         )
     drafts = [drafting.draft(values, adjacent, turn, least) for values, adjacent in series]
+    if len(drafts := drafting.without_the_stuck(drafts)) < len(series):
+        warn(
+            f"{var!r} stays constant for long in {len(series) - len(drafts)} of its {len(series)} "
+            "series, as if stuck, so the limits are drafted from the others. If that is its "
+            "nature, give it limits of its own."
+        )
 
     def loosest(field: str, choose: Any = max) -> Any:
         each = [getattr(draft, field) for draft in drafts]
@@ -48,7 +54,8 @@ def suggest_thresholds(datasets: Sequence[xr.Dataset], var: str) -> Thresholds:
     whole = {"%": 100, "1": 1}.get(units or "") or (100 if _is_humidity(array) else 0)
     if kind == "sum":
         return Thresholds((0 if lowest >= 0 else -np.inf, np.inf), spike_window=None, units=units)
-    if _units.is_temperature(units or ""):  # which rests nowhere
+    is_spread = "standard_deviation" in str(array.attrs.get("cell_methods"))
+    if _units.is_temperature(units or "") and not is_spread:  # which rests nowhere
         rests = [-np.inf, np.inf]
     elif turn:
         span = (0, turn) if lowest >= 0 else (-turn / 2, turn)
