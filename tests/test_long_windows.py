@@ -335,3 +335,19 @@ def test_the_budget_shows_what_dominates():
     budget = l1.neon.budget("t")
     assert list(budget.share.idxmax("source").values[:2] == "missing_data") == [True, False]
     assert_allclose(budget.expanded_uncertainty, l1.t_total_uncertainty)
+
+
+@pytest.mark.parametrize(("scatter", "are_known"), [(10, True), (100, False)])
+def test_pooled_extremes_of_a_direction_are_right_or_missing(scatter, are_known):
+    ds = weather(holes=0).neon.select("wind")
+    ds.wind.values[:] = np.random.default_rng(0).normal(350, scatter, ds.wind.size) % 360
+    pooled = ds.neon.aggregate("6h").neon.aggregate("1D", keep_failed=True)
+    for name in ("wind_minimum", "wind_maximum"):
+        assert_allclose(pooled[name], ds.neon.aggregate("1D")[name].where(are_known))
+
+
+def test_a_statistic_of_local_days_names_their_zone():
+    days = weather("2024-01-29", 6 * 48, "30min").neon.aggregate("1D", timezone="Asia/Tokyo")
+    with pytest.warns(xneon.XneonWarning, match="Give timezone='Asia/Tokyo'"):
+        days.neon.aggregate("month", "t_maximum")
+    assert days.neon.aggregate("month", "t_maximum", timezone="Asia/Tokyo").sizes["time"] == 2

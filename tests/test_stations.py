@@ -447,3 +447,50 @@ def test_tables_as_a_recipes_output(tmp_path):
     assert len(xneon.reprocess(content, tmp_path, tmp_path).skipped) == 2
     with quietly():
         assert_same(table[["x_mean"]], netcdf[["x_mean"]])
+
+
+@pytest.mark.parametrize(
+    ("head", "alike", "other"),
+    [
+        ("Tijd (UTC),T", "+00:00", "Europe/Brussels"),
+        ('"Date Time, GMT-04:00",T', "Etc/GMT+4", "America/New_York"),
+        ("# timezone = +01\ntime,T", "+01:00", "UTC"),
+    ],
+)
+def test_a_zone_that_overrules_the_files_own_is_named(tmp_path, head, alike, other):
+    (path := tmp_path / "a.csv").write_text(f"{head}\n2020-01-01 00:00,1\n2020-01-01 01:00,2\n")
+    assert xneon.open_l0(path, timezone=alike).time.equals(xneon.open_l0(path).time)
+    with pytest.warns(xneon.XneonWarning, match="says that its times are in the zone"):
+        assert not xneon.open_l0(path, timezone=other).time.equals(xneon.open_l0(path).time)
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_recipes_zone_cannot_apply_to_an_open_dataset(tmp_path, count):
+    for day in range(1, count + 1):
+        rows = (f"2020-01-0{day} {hour:02}:00,{hour}\n" for hour in range(24))
+        (tmp_path / f"{day}.csv").write_text("time,T (degC)\n" + "".join(rows))
+    content = {"input": {"timezone": "-07:00"}, "steps": [{"step": "aggregate", "window": "2h"}]}
+    with pytest.warns(xneon.XneonWarning, match="give that zone to open_l0"):
+        xneon.open_l0(tmp_path).neon.process(content)
+    l1 = xneon.open_l0(tmp_path, timezone="-07:00").neon.process(content)["2h"]
+    assert l1.time[0] == np.datetime64("2020-01-01T06:00")
+
+
+def test_neons_means_are_not_taken_for_samples_in_silence(tmp_path):
+    rows = (f"2020-01-01T0{i}:00:00Z,2020-01-01T0{i + 1}:00:00Z,5,1\n" for i in range(3))
+    (tmp_path / "a.csv").write_text("startDateTime,endDateTime,RHMean,RHFinalQF\n" + "".join(rows))
+    with pytest.warns(xneon.XneonWarning, match="open_portal"):
+        xneon.open_l0(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(("stamps", "minutes"), [("end", -60), ("end", -30), ("start", 60)])
+@pytest.mark.parametrize("flagged", [False, True])
+def test_a_shift_that_stays_within_the_bounds_is_named(tmp_path, stamps, minutes, flagged):
+    rows = (f"2020-01-01 {hour:02}:00,{hour}\n" for hour in range(24))
+    (tmp_path / "a.csv").write_text("time,T (degC)\n" + "".join(rows))
+    ds = xneon.open_l0(tmp_path / "a.csv", stamps=stamps)
+    ds = ds.neon.flag_when("T", "warm", "T", above=50) if flagged else ds
+    ds.neon.aggregate("6h")
+    ds["time"] = ds.time + np.timedelta64(minutes, "m")
+    with pytest.warns(xneon.XneonWarning, match="shifted, but not their bounds"):
+        ds.neon.aggregate("6h")

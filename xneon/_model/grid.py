@@ -221,5 +221,5 @@ def _filling(variable: xr.Variable, role: str, holes: bool) -> tuple[Any, np.dty
     if dtype.kind == "i" and (role or -1 in np.ravel(variable.attrs.get("flag_values", 0))):
         return ancillary.empty_slot(role), dtype
     if dtype.kind in "biu":
-        return np.nan, np.dtype(np.float64) if holes else dtype
+        return (np.nan, np.dtype(np.float64)) if holes else (0, dtype)
     return {"f": np.nan, "c": np.nan, "M": "NaT", "m": "NaT"}.get(dtype.kind, ""), dtype

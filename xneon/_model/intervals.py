@@ -16,6 +16,7 @@ from . import timeline
 
 STAMPS = ("instant", "start", "middle", "end")
 LOST = "xneon_lost"  # in a file: what a variable was linked to, but was saved without
+_SIDE = "xneon_stamped"  # in the bounds' encoding: 0 if the stamps were their starts, 1 if ends
 _NOT_A_TIME = np.iinfo(np.int64).min
 _SLACK = 10**6  # for times that were stored as floats
 
@@ -170,6 +171,9 @@ def attached(ds: xr.Dataset, dim: str, bounds: np.ndarray) -> xr.Dataset:
     time.attrs["bounds"] = name = f"{dim}_bounds"
     time.encoding = encoding(timeline.nanoseconds(ds, dim), bounds)
     pairs = xr.Variable((dim, "bounds"), bounds.view("M8[ns]"), encoding=dict(time.encoding))
+    for side in (0, 1):
+        if np.array_equal(bounds[:, side], timeline.nanoseconds(ds, dim)):
+            pairs.encoding[_SIDE] = side
     return ds.assign_coords({dim: time, name: pairs})
 
 
@@ -189,12 +193,20 @@ def at_starts(ds: xr.Dataset) -> xr.Dataset:
             ds = ds.assign_coords(loaded) if name in ds.coords else ds.assign(loaded)
         if (bounds := of(ds, dim)) is None:
             continue
+        side = ds.variables[name].encoding.get(_SIDE)
+        if side is not None and (bounds[:, side] != timeline.nanoseconds(ds, dim)).all():
+            warn(
+                f"The times of {dim!r} were shifted, but not their bounds {name!r}, which decide "
+                "where a record falls. Shift the bounds too; for another zone, open the file with "
+                "timezone=."
+            )
         attrs, (start, end) = dict(ds.variables[dim].attrs), bounds[0]
         if len(bounds) == 1 and end > start:
             attrs[timeline.INTERVAL] = format_duration(int(end - start))
         elif np.array_equal(bounds[:, 0], timeline.nanoseconds(ds, dim)):
             continue
-        ds = ds.assign_coords({dim: (dim, bounds[:, 0].view("M8[ns]"), attrs)})
+        ds = ds.assign_coords({dim: (dim, bounds[:, 0].view("M8[ns]"), attrs)}).copy()
+        ds.variables[name].encoding.pop(_SIDE, None)
     return ds
 
 
@@ -202,7 +214,9 @@ def restamped(result: xr.Dataset, moved: xr.Dataset, given: xr.Dataset) -> xr.Da
     """`result` with the stamps that `given` had, if it still has the records of `moved`."""
     for dim in timeline.time_dims(result) if moved is not given else ():
         if dim in moved.indexes and result.indexes[dim].equals(moved.indexes[dim]):
-            result = result.assign_coords({dim: given.variables[dim]})
+            result = result.assign_coords({dim: given.variables[dim]}).copy()
+            if (name := name_of(result, dim)) in given.variables:
+                result.variables[name].encoding = given.variables[name].encoding
     return result
 
 

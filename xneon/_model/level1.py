@@ -22,10 +22,12 @@ STATISTICS = (
 # Attributes of the time axis: "month" or "year", and the zone that the windows follow.
 WINDOW, ZONE = "xneon_window", "xneon_timezone"
 _COMMENTS = {
-    "expanded_uncertainty": "about 95 % coverage; missing where the samples have no uncertainty",
+    "expanded_uncertainty": "of the mean, with about 95 % coverage; "
+    "missing where the samples have no uncertainty",
     "missing_data_uncertainty": "standard uncertainty of the mean as that of the whole window; "
     "missing where too few samples remain, and for an amount with a hole",
-    "total_uncertainty": "about 95 % coverage; the expanded uncertainty with that of missing data",
+    "total_uncertainty": "of the mean, with about 95 % coverage; "
+    "the expanded uncertainty with that of missing data",
 }
 _FLAGS = {
     "qf_final": ("aggregate_quality_flag", ("pass", "fail"), 0),

@@ -52,6 +52,11 @@ def statistics(
             found[field] = _at(
                 short[field], windows.first_largest(sign * offsets(short[field]), used, edges)
             )
+    if ends and "minimum" in short and "maximum" in short:
+        # Of a short window that reaches round the far side, the outermost samples are not known.
+        is_behind = offsets(short["minimum"]) > offsets(short["maximum"])
+        for field in ("minimum", "maximum"):
+            found[field][total(is_behind, used, edges) > 0] = np.nan
     if "variance" in short:
         within = np.where(counts > 1, (counts - 1) * short["variance"], 0)
         squares = windows.sums(within + counts * offsets(means) ** 2, used, edges)

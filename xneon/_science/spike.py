@@ -44,7 +44,11 @@ def _judge_centres(values: np.ndarray, width: int, needed: int, mads: float) -> 
     if values.size < width:
         return flags
     half, block = width // 2, max(width // 7, 1)
-    ordered, below, bins = np.empty(width + 1), np.empty(BINS + 3, np.int64), np.empty(width, np.uint32)
+    ordered, below, bins = (
+        np.empty(width + 1),
+        np.empty(BINS + 3, np.int64),
+        np.empty(width, np.uint32),
+    )
     sorted_at, sorted_count = -1, 0
     count = 0
     for i in range(width - 1):

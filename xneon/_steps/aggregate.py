@@ -85,6 +85,8 @@ def aggregate(
         flags.check(ds, name)
         if (bounds := covered[name]) is not None:
             cure = "Give origin= a time at which a record begins, or a window that they fit into."
+            if (zone := ds[axis.dim].attrs.get(level1.ZONE)) and zone != timezone:
+                cure = f"Give timezone={zone!r}, as they have."
             intervals.check_fit(bounds, windows, f"windows of {cut.name}", cure)
         left_out = _tests_for(ds, name, names, "exclude", exclude)
         ignored = _tests_for(ds, name, names, "ignore", ignore)

@@ -154,7 +154,7 @@ def _check_rate_and_length(var: str, limits: Limits, axis: Axis) -> None:
             warn(
                 f"{why}. The spike test is not evaluated, and that fails the final flag of every "
                 "window. Give a spike_window of at least 5 samples that is short against the "
-                "record, such as '1h', or None.",
+                f"record, such as {_clock.format_duration(15 * axis.interval)!r}, or None.",
                 cause=f"{var} has no spike test",
             )
     if "persistence" in limits:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import time
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +11,10 @@ import numpy as np
 import pyarrow.compute as pc
 import xarray as xr
 
-from ..._errors import FileError, NoDataError, XneonError, listing, warn
+from ..._errors import FileError, NoDataError, listing, warn
 from ..._model import ancillary, flags, identity, intervals
 from ..._names import key
-from .. import dates, frames, paths
+from .. import frames, paths
 from ..options import Options
 from . import conventions, documents, layout, table, times
 
@@ -30,7 +29,7 @@ def read_text(path: Path, options: Options, content: bytes | None = None) -> xr.
     found.missing = [*found.missing, *said.words]
     time_names = [_named(found, name) for name in options.time_columns] or times.columns(found)
     is_zoned = any(map(times.own_zone, map(str, found.columns[time_names[-1]][:1].to_pylist())))
-    reading = _with_zone(path, options.dates, None if is_zoned else said.zone)
+    reading = times.with_zone(path, options.dates, None if is_zoned else said.zone)
     stamps, dated, zone = times.read(found, time_names, reading)
     ends, bounds = times.both_ends(found, time_names, dated, reading) or ([], None)
     if said.ends_at_stamps:
@@ -125,12 +124,3 @@ def _named(found: table.Table, name: str) -> str:
     if column is None:
         raise FileError(f"{found.path} has no column {name!r} among {listing(found.columns)}.")
     return column
-
-
-def _with_zone(path: Path, options: dates.Options, stated: str | None) -> dates.Options:
-    if options.timezone is not None or stated is None:
-        return options
-    try:
-        return replace(options, timezone=stated)
-    except XneonError:
-        raise times.zone_doubt(path, stated) from None

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ... import _units
+from ..._errors import warn
 from ..._model import ancillary, flags, identity
 from ..._names import key
 from .. import frames
@@ -67,6 +68,11 @@ def of(found: Table) -> Conventions:
             said.marks |= {name: [mark] for name in names.split()}
     elif serial := layout.HOBO.search(" ".join(header)):
         said.format, said.attrs["logger_serial"] = "HOBO export", serial[1]
+    elif found.named("startDateTime") and any(x.endswith(("FinalQF", "NumPts")) for x in header):
+        warn(
+            f"{found.path} is one of NEON's tables of means, and is read as samples, without its "
+            "counts and flags. Open it with xneon.open_portal."
+        )
     elif header[0] == OWN_TIME:
         said.format = "xneon table"
         for name, attrs in said.described.items():

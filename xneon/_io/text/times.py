@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ... import _clock
-from ..._errors import DoubtError, FileError, NoRowsError, listing
+from ..._calendar import is_alike
+from ..._errors import DoubtError, FileError, NoRowsError, XneonError, listing, warn
 from ..._names import key
 from .. import dates
 from . import layout, table
@@ -159,19 +160,8 @@ def _with_header_hints(
 ) -> dates.Options:
     """The options, with what the header says of the zone and of the epoch."""
     label = " ".join(f"{name} {found.units.get(name, '')}" for name in names)
-    if options.timezone is None:
-        if offset := re.search(r"(?i)(?:UTC|GMT) ?([-+]\d\d?(?::?\d\d)?)", label):
-            options = replace(options, timezone=offset[1])
-        elif (zone := _PLACE.search(label)) and not own_zone(first):
-            options = replace(options, timezone=zone[0])
-        elif zone := re.search(r"(?i)(UTC|GMT)\W+\d\d?\b", label):  # whose sign is lost
-            raise zone_doubt(found.path, zone[0])
-        elif re.search(r"(?i)(?<![a-z])(UTC|GMT)(?![a-z])", label) and not _LOCAL_ZONE.search(
-            label
-        ):
-            options = replace(options, timezone="UTC")
-        elif (zone := _LOCAL_ZONE.search(label)) and not own_zone(first):
-            raise zone_doubt(found.path, zone[1])
+    if options.timezone is None or not own_zone(first):
+        options = with_zone(found.path, options, *_zone_in(label, own_zone(first)))
     if options.time_format is None and len(names) == 1:
         if epoch := re.search(r"(?i)[a-z]+ since [^)\]]+", label):
             return replace(options, time_format=epoch[0].strip())
@@ -187,7 +177,43 @@ def _with_header_hints(
     return options
 
 
-def zone_doubt(path: object, label: str) -> DoubtError:
+def _zone_in(label: str, has_own: bool) -> tuple[str | None, bool]:
+    """What a header says of the zone, and whether that is plain."""
+    if offset := re.search(r"(?i)(?:UTC|GMT) ?([-+]\d\d?(?::?\d\d)?)", label):
+        return offset[1], True
+    if (zone := _PLACE.search(label)) and not has_own:
+        return zone[0], True
+    if zone := re.search(r"(?i)(UTC|GMT)\W+\d\d?\b", label):  # whose sign is lost
+        return zone[0], False
+    if zone := _LOCAL_ZONE.search(label):
+        return None if has_own else zone[1], False
+    return "UTC" if re.search(r"(?i)(?<![a-z])(UTC|GMT)(?![a-z])", label) else None, True
+
+
+def with_zone(
+    path: object, options: dates.Options, stated: str | None, is_plain: bool = True
+) -> dates.Options:
+    """With the zone that a file states, unless the user gave one."""
+    if stated is None:
+        return options
+    try:
+        own = replace(options, timezone=stated) if is_plain else None
+    except XneonError:
+        own = None
+    if options.timezone is None:
+        if own is None:
+            raise _zone_doubt(path, stated)
+        return own
+    if own and not is_alike(stated, options.timezone):
+        warn(
+            f"{path} says that its times are in the zone {stated!r}, but they are read with "
+            f"timezone={options.timezone!r}. Unless the file is wrong, leave that out.",
+            cause=f"the zone {stated} is overruled",
+        )
+    return options
+
+
+def _zone_doubt(path: object, label: str) -> DoubtError:
     hours = _USUAL_OFFSETS.get(label.lower())
     return DoubtError(
         f"{path} labels its times {label!r}. Give their zone with timezone="
