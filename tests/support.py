@@ -1,12 +1,14 @@
 """Small datasets and assertions that many tests share."""
 
 import contextlib
+import functools
 import subprocess
 import sys
 import tomllib
 import warnings
 
 import dask
+import forked
 import numpy as np
 import pytest
 import xarray as xr
@@ -82,11 +84,16 @@ def quietly():
 def assert_cf(path):
     """No finding of high or medium priority, and no check that crashed."""
     from compliance_checker.base import BaseCheck
+    from compliance_checker.cf import util
     from compliance_checker.suite import CheckSuite
 
     suite = CheckSuite()
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), pytest.MonkeyPatch.context() as patch:
         warnings.simplefilter("ignore")
+        for name in ("geophysical", "z", "axis", "auxiliary_coordinate"):
+            # The checker would search the whole file for these again for every variable.
+            search = functools.cache(getattr(util, function := f"get_{name}_variables"))
+            patch.setattr(util, function, lambda ds, search=search: search(ds).copy())
         suite.load_all_available_checkers()
         with suite.load_dataset(str(path)) as ds:
             results, errors = suite.run_all(ds, ["cf:1.11"], skip_checks=[])["cf:1.11"]
@@ -97,9 +104,11 @@ def assert_cf(path):
 
 
 def cli(*arguments, **options):
-    result = subprocess.run(
-        [*XNEON, *map(str, arguments)], capture_output=True, text=True, **options
-    )
+    words = list(map(str, arguments))
+    if sys.platform == "linux" and options.keys() <= {"cwd"} and "--workers" not in words:
+        result = forked.run(words, **options)
+    else:
+        result = subprocess.run([*XNEON, *words], capture_output=True, text=True, **options)
     assert "Traceback" not in result.stderr, result.stderr
     return result
 

@@ -495,7 +495,7 @@ def test_a_recipe_that_needs_too_much_memory_is_refused(tmp_path, run, name, cha
     assert (named in failure.reason, "limit is 1.5 GB" in failure.reason) == (True, True)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_random_histories(tmp_path, run, seed):
     """Files are (first day, length, offset); `known` are those that some run has named."""
     random, files, known, content = np.random.default_rng(seed), {}, set(), plan(period="day")

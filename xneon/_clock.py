@@ -175,7 +175,7 @@ class Axis:
         if self.uneven is not None:
             return self.uneven
         start, step = int(self.start), int(self.interval)
-        return np.arange(start, start + int(self.size) * step, step, np.int64)
+        return np.arange(start, start + int(self.size) * step, step, dtype=np.int64)
 
     @property
     def last(self) -> int:
