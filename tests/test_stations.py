@@ -375,7 +375,7 @@ def plain_reads(data):
     frame = pd.read_csv(path := folder / "hobo_air.csv", skiprows=1, index_col=0, parse_dates=True)
     yield path, {}, frame.shift(4, "h")
     frame = pd.read_csv(path := folder / "AMF_US-CRT_BASE_HH_2-5.csv", comment="#", na_values=-9999)
-    stamps = pd.to_datetime(frame.pop("TIMESTAMP_START"), format="%Y%m%d%H%M")
+    stamps = pd.to_datetime(frame.pop("TIMESTAMP_START").astype(str), format="%Y%m%d%H%M")
     yield path, {}, frame.set_index(stamps)
     frame = pd.read_csv(path := folder / "midc_raw_20181018.txt", na_values=-7999)
     frame.index = pd.date_range("2018-10-18 07:00", periods=1440, freq="min")
