@@ -273,7 +273,7 @@ class Flags(Methods):
     def flag_review(self, var: str, periods: Sequence[Sequence[Instant | None]]) -> xr.Dataset:
         """Fail the samples in the periods that you have rejected.
 
-        Adds or replaces ``<var>_qf_review``, whose failures stay out of the statistics.
+        Adds ``<var>_qf_review``, whose failures stay out of the statistics. Calls add up.
 
         Parameters
         ----------
