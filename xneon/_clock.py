@@ -23,6 +23,7 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 # Inside datetime64[ns], with years to spare for windows and margins.
 EARLIEST, LATEST = -9 * 10**18, 9 * 10**18
+NOT_A_TIME = np.iinfo(np.int64).min
 
 _UNITS = {"D": DAY, "h": HOUR, "min": MINUTE, "s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
 _ROUND_INTERVALS = np.array(
@@ -122,6 +123,12 @@ def format_duration(length: int) -> str:
 
 def format_instant(time: int) -> str:
     return str(pd.Timestamp(int(time)).isoformat())
+
+
+def coarsest_unit(*times: np.ndarray) -> tuple[str, int]:
+    """Of s, ms, us and ns, the longest that loses nothing of these; and its nanoseconds."""
+    ticks = ((unit, tick) for unit, tick in _UNITS.items() if tick <= SECOND)
+    return next((unit, tick) for unit, tick in ticks if not any((x % tick).any() for x in times))
 
 
 def lead(interval: int, align: str = "floor") -> int:

@@ -15,7 +15,7 @@ from .._errors import RecipeError
 from .._io.options import Options
 from .._io.paths import safe_name
 from .._recipe import Recipe
-from .._recipe.calls import listed, reach_of
+from .._recipe.calls import giving, listed, reach_of
 from .._recipe.running import Job
 from .._science.uvh import FLIGHT_BREAK
 from .._steps.declaration import Flight
@@ -53,7 +53,7 @@ def tasks(
         parts = _flights(stream, span, max(pauses, default=FLIGHT_BREAK))
     else:
         job, parts = _periods(job, stream, span, options)
-    origins = [call.arguments["origin"] for call in job.calls if call.step.gives == "windows"]
+    origins = [call.arguments["origin"] for call in giving(job.calls, "windows")]
     ends = _ends(stream.entries)
     windows = job.windows
     for period, entries, cut in parts:

@@ -158,13 +158,12 @@ def _output(path: Path) -> tuple[dict[Any, Any], Any, Any] | None:
     inputs."""
     with contextlib.suppress(XneonError), collecting():
         ds = l0.read_file(path, Options(variables=["*_count"]))
-        is_table = ds.encoding.get(frames.READ, {}).get("format") == "xneon table"
         counts = [
             x.transpose("time", ...).values
             for x in ds.data_vars.values()
             if "time" in x.dims and str(x.name).endswith("_count")
         ]
-        if OUTPUT_MARK in ds.attrs or (is_table and counts):
+        if OUTPUT_MARK in ds.attrs or (frames.is_own_table(ds) and counts):
             times = timeline.nanoseconds(ds, "time")
             filled = np.any([(x > 0).reshape(times.size, -1).any(axis=1) for x in counts], axis=0)
             bounds, rows = intervals.of(ds, "time"), filled if filled.any() else slice(None)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from .. import _clock
 from .._digest import digest_of
+from .._science.slots import unrolled
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
@@ -31,7 +32,7 @@ def by_hour(ds: xr.Dataset, times: np.ndarray) -> str:
                 column.astype(object) if column.dtype.kind in "SU" else column
             )
     starts = np.flatnonzero(np.diff(hours, prepend=hours[0] - 1))
-    ranks = np.arange(times.size) - np.repeat(starts, np.diff(starts, append=times.size))
+    ranks = unrolled(0 * starts, np.diff(starts, append=times.size))
     sums = np.add.reduceat(pd.util.hash_array(mixed[order] + ranks.astype(np.uint64)), starts)
     sums ^= np.uint64(int(digest_of(about)[:16], 16))
     pairs = np.stack([hours[starts], sums.view(np.int64)], axis=1).astype("<i8")

@@ -20,7 +20,6 @@ from .._clock import DAY, HOUR, MINUTE, SECOND
 from .._errors import FileError, check_choice, warn
 from .paths import PathLike
 
-NOT_A_TIME = np.iinfo(np.int64).min
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
@@ -291,12 +290,12 @@ def from_numbers(values: np.ndarray, units: str, calendar: str, path: PathLike) 
     if values.dtype.kind != "f":
         limits = tuple(max(min(x, 2**63 - 1), -(2**63) + 1) for x in limits)  # type: ignore[assignment]
         times = np.array(values, np.int64)
-        absent = times == NOT_A_TIME
+        absent = times == _clock.NOT_A_TIME
         np.clip(times, *limits, out=times)
         times += base
         times *= tick
         times += rest
-        times[absent] = NOT_A_TIME
+        times[absent] = _clock.NOT_A_TIME
         return times
     known = np.isfinite(values)
     exact = np.clip(
@@ -313,7 +312,7 @@ def from_numbers(values: np.ndarray, units: str, calendar: str, path: PathLike) 
         # But eighths are exact, and snapping them to tenths would only make them uneven.
         kinds = [np.unique(np.diff((times + x)[known])).size for x in (as_stored, snapped)]
         times += as_stored if kinds[0] < kinds[1] else snapped
-    return np.where(known, times, NOT_A_TIME)
+    return np.where(known, times, _clock.NOT_A_TIME)
 
 
 def _split_epoch(units: str) -> tuple[str, tuple[str, ...], str]:

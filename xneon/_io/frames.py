@@ -16,6 +16,7 @@ from .._model import identity
 from .._names import key
 
 READ = "xneon_read"  # in a Dataset's encoding: what `inspect` says of its file
+OWN_TABLE = "xneon table"  # the format of what `to_csv` writes
 _WIND = re.compile(r"(?i)wi?nd[ _]?dir|^wd(ir)?($|[_\d(])")
 _SPREAD = re.compile(r"(?i)(^|[_ ])(sd\w?|st\.?d\w*|sig\w*)($|[_ ])")
 
@@ -23,6 +24,10 @@ _SPREAD = re.compile(r"(?i)(^|[_ ])(sd\w?|st\.?d\w*|sig\w*)($|[_ ])")
 def noted(ds: xr.Dataset, **facts: str) -> xr.Dataset:
     ds.encoding[READ] = ds.encoding.get(READ, {}) | facts
     return ds
+
+
+def is_own_table(ds: xr.Dataset) -> bool:
+    return bool(ds.encoding.get(READ, {}).get("format") == OWN_TABLE)
 
 
 def variable_name(label: str) -> str:

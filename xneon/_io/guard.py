@@ -55,8 +55,7 @@ def _steps(ds: xr.Dataset) -> list[str]:
 
 
 def _is_ours(ds: xr.Dataset) -> bool:
-    is_table = ds.encoding.get(frames.READ, {}).get("format") == "xneon table"
-    return is_table or "xneon_version" in ds.attrs or bool(_steps(ds))
+    return frames.is_own_table(ds) or "xneon_version" in ds.attrs or bool(_steps(ds))
 
 
 def _went_into(old: xr.Dataset, name: str, ds: xr.Dataset) -> bool:

@@ -103,9 +103,10 @@ def read_file(path: Path, options: Options, only: Sequence[str] | None = None) -
 def _read(path: Path, outer: Path, options: Options, only: Sequence[str] | None) -> xr.Dataset:
     """`outer` is the file that the user named, of which `path` may be a member."""
     head = paths.read_bytes(path, 600)
-    naming = set(map(key, options.sensor_columns))
+    has_sensors = bool(options.sensor_columns)
 
     def select(ds: xr.Dataset) -> xr.Dataset:
+        naming = set(map(key, options.sensor_columns))
         return _selected(_renamed(ds, [outer, path], options), options.variables, naming)
 
     if head.startswith(netcdf_in.SIGNATURES):
@@ -119,13 +120,11 @@ def _read(path: Path, outer: Path, options: Options, only: Sequence[str] | None)
             return _as_one([(x, _read(x, outer, eager, only)) for x in members], options)
     tables = []
     for label, ds in _tables(path, head, options):
-        if not naming and ds.encoding[frames.READ]["format"] == "xneon table" and "sensor" in ds:
+        if not has_sensors and frames.is_own_table(ds) and "sensor" in ds:
             options = replace(options, sensor="sensor")
-        elif not naming:
+        elif not has_sensors:
             sensors.check_single(ds, label)
-        ds = _renamed(ds, [outer, path], options)
-        ds = _selected(ds, options.variables, set(map(key, options.sensor_columns)))
-        tables.append((label, _finished(_with_time(ds, label), label, outer, options)))
+        tables.append((label, _finished(_with_time(select(ds), label), label, outer, options)))
     return _as_one(tables, options)
 
 

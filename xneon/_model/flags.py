@@ -82,6 +82,11 @@ def tests(ds: xr.Dataset, name: str) -> Flags:
     return {test: flag for test, flag in of(ds, name).items() if test != AVERAGING}
 
 
+def excluding(ds: xr.Dataset, name: str) -> list[xr.Variable]:
+    """Those whose failures stay out of the statistics."""
+    return [flag for flag in tests(ds, name).values() if "exclude" in effects(flag)]
+
+
 def _clean(flag: xr.Variable, test: str) -> xr.Variable:
     attrs = {EFFECT: FIRST_RELEASE.get(test, "none")} | flag.attrs
     return xr.Variable(flag.dims, as_int8(flag, test), attrs)

@@ -17,7 +17,6 @@ from . import timeline
 STAMPS = ("instant", "start", "middle", "end")
 LOST = "xneon_lost"  # in a file: what a variable was linked to, but was saved without
 _SIDE = "xneon_stamped"  # in the bounds' encoding: 0 if the stamps were their starts, 1 if ends
-_NOT_A_TIME = np.iinfo(np.int64).min
 _SLACK = 10**6  # for times that were stored as floats
 
 
@@ -46,8 +45,8 @@ def stored(ds: xr.Dataset, dim: Hashable) -> np.ndarray | None:
     pair = max(twos, key=lambda d: bool(re.search("(?i)bound|bnd|nv", str(d))))
     rows = _in_memory(variable).transpose(dim, pair, ...).values.astype("M8[ns]", copy=False)
     # where() spreads them over other dimensions, and blanks some.
-    rows = rows.view(np.int64).reshape(len(rows), 2, -1).max(axis=2, initial=_NOT_A_TIME)
-    if (blank := np.minimum(rows[:, 0], rows[:, 1]) == _NOT_A_TIME).any():
+    rows = rows.view(np.int64).reshape(len(rows), 2, -1).max(axis=2, initial=_clock.NOT_A_TIME)
+    if (blank := np.minimum(rows[:, 0], rows[:, 1]) == _clock.NOT_A_TIME).any():
         if blank.all():
             return None
         stamps = timeline.nanoseconds(ds, dim)[:, None]

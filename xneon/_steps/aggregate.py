@@ -92,11 +92,13 @@ def aggregate(
         ignored = _tests_for(ds, name, names, "ignore", ignore)
         if ignored is None:  # buoys send no status
             ignored = [SENSOR_ERROR.name] if timeline.keeps_all(ds, axis.dim) else []
-        effects = _effects(name, flags.tests(ds, name), left_out, ignored)
-        rules = _rules(ds, name, axis, cut, told.get(name), effects, weights, limit)
+        judged = flags.of(ds, name)
+        effects = _effects(name, judged, left_out, ignored)
+        known = ancillary.uncertainties(ds, name, lookup.units_of(ds[name]))
+        rules = _rules(ds, name, judged, known, axis, cut, told.get(name), effects, weights, limit)
         if "sum" in rules.fields and bounds is not None and axis.uneven is None:
             _check_cover(name, bounds, axis.interval)
-        found = _fields(ds, rules, axis, windows)
+        found = _fields(lookup.variable(ds, name), judged, known, rules, axis, windows)
         outputs |= level1.describe(ds[name], found, dim, rules.circle, effects, axis.interval)
     return level1.dataset(ds, outputs, windows, cut)
 
@@ -189,7 +191,9 @@ def _effects(
     name: str, found: flags.Flags, left_out: list[str] | None, ignored: list[str]
 ) -> dict[str, list[str]]:
     """The tests that have each effect: by the flags' own word, unless the caller has spoken."""
-    own = {"null": {"alpha"}} | {test: flags.effects(flag) for test, flag in found.items()}
+    own = {"null": {"alpha"}} | {
+        test: flags.effects(flag) for test, flag in found.items() if test != flags.AVERAGING
+    }
     having = {x: [test for test in own if x in own[test]] for x in ("exclude", "alpha", "beta")}
     if left_out is not None:
         # Such a list may have been written before the test was added.
@@ -231,6 +235,8 @@ def _by_variable(names: list[str], parameter: str, given: Any) -> dict[str, Any]
 def _rules(
     ds: xr.Dataset,
     name: str,
+    judged: flags.Flags,
+    known: Mapping[str, xr.DataArray],
     axis: Axis,
     cut: Window,
     how: str | None,
@@ -240,8 +246,7 @@ def _rules(
 ) -> Rules:
     units, kind = lookup.units_of(ds[name]), how or kinds.of(ds[name])
     check_choice(f"how[{name!r}]", kind, typing.get_args(How))
-    known, tests = ancillary.uncertainties(ds, name, units), list(flags.of(ds, name))
-    sources = ancillary.sources(known)
+    tests, sources = list(judged), ancillary.sources(known)
     offset = 0 if axis.uneven is not None else axis.start
     covered = Axis.covering(axis.dim, axis.interval, axis.start, axis.last, offset)
     # Pooling needs to know what a mean direction and a percentage leave open.
@@ -261,19 +266,19 @@ def _rules(
     )
 
 
-def _fields(ds: xr.Dataset, rules: Rules, axis: Axis, windows: Axis) -> dict[str, xr.Variable]:
-    name, roles, fields = rules.name, rules.roles, rules.fields
-    found = flags.of(ds, name)
-    known = ancillary.uncertainties(ds, name, lookup.units_of(ds[name]))
+def _fields(
+    array: xr.DataArray,
+    judged: flags.Flags,
+    known: Mapping[str, xr.DataArray],
+    rules: Rules,
+    axis: Axis,
+    windows: Axis,
+) -> dict[str, xr.Variable]:
     results = apply(
         resample.by_window(axis, windows, partial(reduce, rules)),
-        [
-            lookup.variable(ds, name).variable,
-            *found.values(),
-            *(known[role].variable for role in roles),
-        ],
+        [array.variable, *judged.values(), *(known[role].variable for role in rules.roles)],
         axis.dim,
-        list(map(level1.dtype_of, fields)),
+        list(map(level1.dtype_of, rules.fields)),
         new_dim=windows.dim,
     )
-    return dict(zip(fields, results, strict=True))
+    return dict(zip(rules.fields, results, strict=True))

@@ -21,6 +21,7 @@ from .._errors import XneonError, check_choice, listing, warn
 from .._model import ancillary, flags, intervals, kinds, level1, lookup, timeline
 from .._science import pooling, windows
 from .._science.jit import floats
+from .._science.slots import unrolled
 
 _FAILED = "failed"  # beside the fields: whether the window has failed, and 2 if it is rejected
 
@@ -124,9 +125,7 @@ def _lattice(bounds: np.ndarray, long: Axis) -> tuple[Axis, Placement]:
     parts = np.maximum(np.rint(np.diff(borders) / np.median(lengths)), 1).astype(np.int64)
     parts[np.searchsorted(borders, own[:, 0])] = 1
     steps = np.repeat(np.diff(borders) // parts, parts)
-    starts = np.repeat(borders[:-1], parts) + steps * (
-        np.arange(steps.size) - np.repeat(np.cumsum(parts) - parts, parts)
-    )
+    starts = np.repeat(borders[:-1], parts) + steps * unrolled(0 * parts, parts)
     short = Axis(long.dim, 0, int(starts[0]), starts.size, starts, int(borders[-1]))
     return short, Placement.of(order, np.searchsorted(starts, own[:, 0]), starts.size)
 
@@ -165,9 +164,8 @@ def _fields(ds: xr.Dataset, name: str, how: str | None) -> dict[str, xr.Variable
     if how == "sum":
         found.setdefault("sum", mean.variable * count.variable)
     failed: Any = 0 * count.variable.astype(np.float64)
-    for flag in flags.of(ds, f"{name}_mean").values():
-        if "exclude" in flags.effects(flag):
-            failed = np.maximum(failed, 2 * (flag == 1))
+    for flag in flags.excluding(ds, f"{name}_mean"):
+        failed = np.maximum(failed, 2 * (flag == 1))
     for test, level in (("final", 1), ("science_review", 2)):
         if f"{name}_qf_{test}" in ds:
             failed = np.maximum(failed, level * (ds.variables[f"{name}_qf_{test}"] >= 1))

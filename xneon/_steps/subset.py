@@ -41,7 +41,7 @@ def mask(ds: xr.Dataset, variables: str | Sequence[str] | None = None) -> xr.Dat
         else:
             names = [str(lookup.variable(ds, name).name)]
             flags.check(ds, name)
-            failing = [x for x in flags.tests(ds, name).values() if "exclude" in flags.effects(x)]
+            failing = flags.excluding(ds, name)
         masked |= {each: _masked(ds.variables[each], failing) for each in names}
     return ds.assign(masked)
 

@@ -98,9 +98,8 @@ def _series(ds: xr.Dataset, var: str) -> Iterator[tuple[np.ndarray, np.ndarray]]
     """For each series, the values that no flag excludes, and which follow each other directly."""
     array = lookup.variable(ds, var)
     dim, variable = timeline.time_dim(array), array.variable
-    for flag in flags.tests(ds, var).values():
-        if "exclude" in flags.effects(flag):
-            variable = variable.where(flag != 1)
+    for flag in flags.excluding(ds, var):
+        variable = variable.where(flag != 1)
     times = timeline.nanoseconds(array, dim)
     order = np.argsort(times, kind="stable")
     if order.size > _MOST:  # twenty stretches, spread over the record

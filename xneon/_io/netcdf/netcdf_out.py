@@ -20,7 +20,7 @@ from . import raf_out, store, udunits
 from .netcdf_in import FORMAT_ATTRIBUTE
 from .values import VALID
 
-_TICKS = {"seconds": _clock.SECOND, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
+_SPELT = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 _SMALLEST_COMPRESSED = 4096  # values; below this, HDF5's chunk index outweighs the gain
 _CHUNK = 2**18
 _IMPLIED: dict[Any, dict[str, str]] = {
@@ -111,15 +111,13 @@ def _cf_time(
 ) -> xr.Variable:
     """Whole numbers of the coarsest unit that loses nothing."""
     every = {x: ds.variables[x].values.astype("M8[ns]").view(np.int64) for x in family}
-    if (every[family[0]] == -(2**63)).any():
+    if (every[family[0]] == _clock.NOT_A_TIME).any():
         timeline.nanoseconds(ds, family[0])  # says what is wrong
-    unit = next(
-        unit for unit, tick in _TICKS.items() if not any((x % tick).any() for x in every.values())
-    )
+    unit, tick = _clock.coarsest_unit(*every.values())
     variable, attrs = ds.variables[name], {}
     if not is_bounds:
         attrs = {"long_name": "time"} | variable.attrs | {"standard_name": "time", "axis": "T"}
-        attrs |= {"units": f"{unit} since 1970-01-01 00:00:00", "calendar": "standard"}
+        attrs |= {"units": f"{_SPELT[unit]} since 1970-01-01 00:00:00", "calendar": "standard"}
         attrs["units_metadata"] = "leap_seconds: none"
         attrs.pop("strptime_format", None)
         if (stated := attrs.pop("bounds", None)) and len(family) == 1:
@@ -129,7 +127,7 @@ def _cf_time(
     encoding = (
         _encoding(variable) | {"_FillValue": None} | ({"coordinates": None} if is_bounds else {})
     )
-    return xr.Variable(variable.dims, every[name] // _TICKS[unit], attrs, encoding)
+    return xr.Variable(variable.dims, every[name] // tick, attrs, encoding)
 
 
 def _cf_variable(ds: xr.Dataset, name: Hashable, is_bounds: bool) -> xr.Variable:

@@ -13,8 +13,8 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from ..._clock import NOT_A_TIME
 from ..._model import aircraft
-from .. import dates
 
 VALID = ("valid_range", "valid_min", "valid_max")
 
@@ -61,7 +61,7 @@ def decoded(shell: xr.Variable, values: Any, writer: str | None) -> xr.Variable:
         scale, offset = packed.get("scale_factor", 1), packed.get("add_offset", 0)
         values = values.astype(np.float64) * scale + offset
     if missing is not None and "since" in str(attrs.get("units")) and values.dtype.kind == "i":
-        values = np.where(missing, dates.NOT_A_TIME, values.astype(np.int64))  # floats would round
+        values = np.where(missing, NOT_A_TIME, values.astype(np.int64))  # floats would round
     elif missing is not None:
         values = np.where(missing, np.nan, values)
     return xr.Variable(shell.dims, values, attrs)

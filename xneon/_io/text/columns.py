@@ -36,7 +36,7 @@ def read_text(path: Path, options: Options, content: bytes | None = None) -> xr.
         bounds = intervals.around(stamps, "end")
 
     is_own, naming = (
-        said.format == "xneon table",
+        said.format == frames.OWN_TABLE,
         {*identity.KEYS, *map(key, options.sensor_columns)},
     )
     said.described |= {name: {ancillary.COUNTER: "time"} for name in ends}

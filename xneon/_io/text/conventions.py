@@ -14,7 +14,6 @@ from .. import frames
 from . import layout
 from .table import Table
 
-OWN_TIME = "time (UTC)"  # how the tables of `to_csv` begin
 _AMERIFLUX = {
     "degC": "TA TS T_SONIC T_BOLE T_CANOPY",
     "%": "RH SWC",
@@ -73,8 +72,8 @@ def of(found: Table) -> Conventions:
             f"{found.path} is one of NEON's tables of means, and is read as samples, without its "
             "counts and flags. Open it with xneon.open_portal."
         )
-    elif header[0] == OWN_TIME:
-        said.format = "xneon table"
+    elif header[0] == layout.OWN_TIME:
+        said.format = frames.OWN_TABLE
         for name, attrs in said.described.items():
             if "_qf_" in name and "units" in attrs:
                 attrs[flags.EFFECT] = attrs.pop("units")

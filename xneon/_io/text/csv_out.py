@@ -15,11 +15,12 @@ import pyarrow as pa
 import pyarrow.csv
 import xarray as xr
 
+from ... import _clock
 from ..._errors import XneonError, listing
 from ..._model import flags, intervals, origin, timeline
 from .. import paths
 from .bench import as_text
-from .conventions import OWN_TIME
+from .layout import OWN_TIME
 
 _CELLS = 5_000_000  # that are in memory at once
 
@@ -65,8 +66,7 @@ def _columns(ds: xr.Dataset, dim: str) -> dict[str, xr.Variable]:
     if bounds is not None:
         times |= {} if (bounds[:, 0] == stamps).all() else {"time_start (UTC)": bounds[:, 0]}
         times["time_end (UTC)"] = bounds[:, 1]
-    ticks = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
-    unit = next(x for x, n in ticks.items() if not any((t % n).any() for t in times.values()))
+    unit, _ = _clock.coarsest_unit(*times.values())
     columns = {
         name: xr.Variable(dim, t.view("M8[ns]").astype(f"M8[{unit}]")) for name, t in times.items()
     }

@@ -15,6 +15,7 @@ from ..._names import key
 from .. import dates
 from ..paths import PathLike
 
+OWN_TIME = "time (UTC)"  # how the tables of `to_csv` begin
 _HEAD_ROWS, _HEAD_BYTES = 300, 2**22
 _SEPARATORS = (",", ";", "\t", "|")
 _NUMBER = re.compile(r"[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")

@@ -208,7 +208,7 @@ def _names(path: PathLike, found: Layout, given: bool) -> tuple[list[str], dict[
     """The columns' names, empty for one that is neither named nor used, and their units."""
     header = [found.header[0].lstrip("# "), *map(unescaped, found.header[1:])]
     pairs = [(cell, "") if found.attrs else layout.split_units(cell) for cell in header]
-    short, trusted = [name for name, _ in pairs], given or header[0] == "time (UTC)"
+    short, trusted = [name for name, _ in pairs], given or header[0] == layout.OWN_TIME
     names, units = list[str](), {}
     for i, (cell, (name, unit)) in enumerate(zip(header, pairs, strict=True)):
         if layout.HOBO.search(cell):  # which tells its channels apart by their serial numbers
