@@ -81,6 +81,7 @@ def aggregate(
     windows = cut.covering(dim, first, last)
 
     outputs: dict[str, xr.Variable] = {}
+    judgements = {name: flags.of(ds, name) for name in names}
     for name, axis in axes.items():
         flags.check(ds, name)
         if (bounds := covered[name]) is not None:
@@ -88,11 +89,11 @@ def aggregate(
             if (zone := ds[axis.dim].attrs.get(level1.ZONE)) and zone != timezone:
                 cure = f"Give timezone={zone!r}, as they have."
             intervals.check_fit(bounds, windows, f"windows of {cut.name}", cure)
-        left_out = _tests_for(ds, name, names, "exclude", exclude)
-        ignored = _tests_for(ds, name, names, "ignore", ignore)
+        left_out = _tests_for(judgements, name, "exclude", exclude)
+        ignored = _tests_for(judgements, name, "ignore", ignore)
         if ignored is None:  # buoys send no status
             ignored = [SENSOR_ERROR.name] if timeline.keeps_all(ds, axis.dim) else []
-        judged = flags.of(ds, name)
+        judged = judgements[name]
         effects = _effects(name, judged, left_out, ignored)
         known = ancillary.uncertainties(ds, name, lookup.units_of(ds[name]))
         rules = _rules(ds, name, judged, known, axis, cut, told.get(name), effects, weights, limit)
@@ -208,15 +209,14 @@ def _effects(
 
 
 def _tests_for(
-    ds: xr.Dataset, name: str, names: list[str], parameter: str, given: Tests | None
+    judgements: Mapping[str, flags.Flags], name: str, parameter: str, given: Tests | None
 ) -> list[str] | None:
     if isinstance(given, Mapping):
-        given = _by_variable(names, parameter, given).get(name)
+        given = _by_variable(list(judgements), parameter, given).get(name)
     if given is None:
         return None
     tests = one_or_more(given, str, parameter) if given else []
-    known = {*flags.FIRST_RELEASE, flags.SOURCE.name}
-    known |= {*(test for each in names for test in flags.of(ds, each))}
+    known = {*flags.FIRST_RELEASE, flags.SOURCE.name}.union(*judgements.values())
     if unknown := [test for test in tests if test not in known]:
         raise XneonError(
             f"{parameter} has no test {unknown[0]!r}. {suggest(unknown[0], sorted(known))}"
