@@ -42,6 +42,9 @@ class Cut:
     paces: Mapping[str, int]  # the usual intervals of the time axes other than "time"
     spares: Mapping[tuple[str, str], Entry]  # for each variable and set of labels, a file with it
 
+    def begins_stream(self, start: int) -> bool:
+        return start <= self.extent[0]
+
     def around(self, start: int, end: int) -> tuple[int, int]:
         """The slots that the first stage's results in [start, end) depend on."""
         low, high = self._widened(self.samples, start, end)
@@ -51,7 +54,7 @@ class Cut:
     def _widened(self, stage: Stage, start: int, end: int) -> tuple[int, int]:
         low, high = (
             start - stage.margin,
-            stage.until(start, end, start <= self.extent[0]) + stage.margin,
+            stage.until(start, end, self.begins_stream(start)) + stage.margin,
         )
         return max(low, self.extent[0]), min(high, self.extent[1])
 
@@ -66,21 +69,20 @@ class Cut:
     @property
     def until(self) -> int:
         """The end of the last window that starts in the period."""
-        is_first = self.start <= self.extent[0]
+        is_first = self.begins_stream(self.start)
         return max(x.until(self.start, self.end, is_first) for x in (self.samples, self.pooling))
 
     def has(self, window: Window) -> bool:
         end = min(self.end, self.extent[1])
-        return self.start <= self.extent[0] or window.next_border(self.start) < end
+        return self.begins_stream(self.start) or window.next_border(self.start) < end
 
     @property
     def bearing(self) -> list[Any]:
         """What the rest of the stream means for this period."""
         earlier = {name: x.before(self.reach[0]).tolist() for name, x in self.changes.items()}
-        is_first = self.start <= self.extent[0]
         return [
             self.reach,
-            is_first,
+            self.begins_stream(self.start),
             self.interval,
             self.is_even,
             earlier,

@@ -137,7 +137,7 @@ def _within(results: Results, cut: Cut, start: int, end: int) -> Results:
     return {
         name: ds.isel(
             {
-                dim: _own(ds, dim, start, end, name != SAMPLES, start <= cut.extent[0])
+                dim: _own(ds, dim, start, end, name != SAMPLES, cut.begins_stream(start))
                 for dim in timeline.time_dims(ds)
             }
         )

@@ -138,7 +138,7 @@ def _days(dates: list[str], path: PathLike, options: Options, many_a_day: bool) 
     order = _order(unsure, path, options, many_a_day) if unsure else "dmy"
     day_first = order == "dmy"
     for found in unsure.values() if order == "ymd" else ():
-        found[0] = str(_full_year(int(found[0])))
+        found[0] = str(full_year(int(found[0])))
     days = []
     for found in fields:
         if len(found) == 1:
@@ -147,7 +147,7 @@ def _days(dates: list[str], path: PathLike, options: Options, many_a_day: bool) 
             swapped = not found[1].isdigit() or (found[0].isdigit() and day_first)
             found = [found[2], found[1], found[0]] if swapped else [found[2], found[0], found[1]]
         year, month, day = (int(x) if x.isdigit() else _MONTHS.index(x[:3]) + 1 for x in found)
-        year = _full_year(year)
+        year = full_year(year)
         try:
             number = (datetime.date(year, month, day) - datetime.date(1970, 1, 1)).days
         except ValueError:
@@ -161,8 +161,9 @@ def _days(dates: list[str], path: PathLike, options: Options, many_a_day: bool) 
     return days
 
 
-def _full_year(year: int) -> int:
-    return year + (0 if year > 99 else 2000 if year < 69 else 1900)
+def full_year(year: Any) -> Any:
+    """Of one year or an array of them. Two digits stand for 1969 to 2068."""
+    return year + 1900 * (year < 100) + 100 * (year < 69)
 
 
 def _order(dates: dict[str, list[str]], path: PathLike, options: Options, many_a_day: bool) -> str:
@@ -173,9 +174,7 @@ def _order(dates: dict[str, list[str]], path: PathLike, options: Options, many_a
     for order in ("dmy", "mdy", "ymd"):
         with contextlib.suppress(ValueError):
             numbers = ([int(f[order.index(part)]) for part in "ymd"] for f in dates.values())
-            readings[order] = [
-                datetime.date(_full_year(y), m, d).toordinal() for y, m, d in numbers
-            ]
+            readings[order] = [datetime.date(full_year(y), m, d).toordinal() for y, m, d in numbers]
     steps = {k: np.median(np.abs(np.diff(x))) for k, x in readings.items() if len(x) > 1}
     following = [order for order, step in steps.items() if step <= 1]
     if following == ["ymd"] or (len(following) == 1 and many_a_day):

@@ -16,7 +16,6 @@ from .._clock import Axis, Duration
 from .._engine.series import apply, in_blocks, with_times
 from .._errors import UnitsError, XneonError, check_choice, warn
 from .._model import aircraft, align, ancillary, flags, lookup, timeline
-from .._model.align import fastest
 from .._model.grid import ensure_regular
 from .._parameters import Parameter, check_number
 from .._science import humidity, uvh_uncertainty
@@ -98,7 +97,7 @@ def correct_uvh(
         "temperature": (temperature, "degC"),
         "pressure": (pressure, "hPa"),
     }
-    pace = str(fastest([lookup.variable(ds, name) for name in (signal, dew_point)]).name)
+    pace = str(align.fastest([lookup.variable(ds, name) for name in (signal, dew_point)]).name)
     if (axis := align.lattice(ds, timeline.time_dim(ds[pace]))) is None:
         ds, axis = ensure_regular(ds, pace)
     is_smoothed = method == "smoother"

@@ -151,13 +151,7 @@ def _cf_variable(ds: xr.Dataset, name: Hashable, is_bounds: bool) -> xr.Variable
         dtype = np.asarray(attrs["flag_masks"]).dtype
         bits = lookup.filled(variable, dtype if dtype.kind in "iu" else np.dtype(np.int32))
         data, attrs["_FillValue"] = bits.data, bits.attrs["_FillValue"]
-    for key in attrs.keys() & {
-        "flag_values",
-        "flag_masks",
-        "valid_range",
-        "valid_min",
-        "valid_max",
-    }:
+    for key in attrs.keys() & {"flag_values", "flag_masks", *VALID}:
         if data.dtype.kind in "iuf":
             given = np.array(aircraft.numbers_in(attrs[key]))
             attrs[key] = given.astype(data.dtype).squeeze()[()]

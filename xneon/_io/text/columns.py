@@ -115,7 +115,7 @@ def _table(path: Path, options: Options, content: bytes | None) -> tuple[table.T
 
 def _text(found: table.Table, name: str, is_own: bool) -> Any:
     cells = found.text(name)
-    return pc.replace_substring_regex(cells, r"^'(\s*[-=+@])", r"\1") if is_own else cells
+    return pc.replace_substring_regex(cells, table.ESCAPED, r"\1") if is_own else cells
 
 
 def _named(found: table.Table, name: str) -> str:

@@ -23,6 +23,7 @@ from . import documents, layout
 from .layout import Layout
 
 MISSING = ("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "---", "—", "–", "?")
+ESCAPED = r"^'(\s*[-=+@])"  # the mark that keeps a spreadsheet from seeing a formula
 _ERROR_MARK = r"^\*[*. ]*$"
 _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?"
 _HEIGHT = re.compile(r"[-+]?(?!0\.0*1 |1 )\d+(\.\d+)? ?(m|cm|ft)")  # "T (2 m)" has no units
@@ -175,9 +176,8 @@ def read(
     return Table(path, by_name, units, found, missing, decimal)
 
 
-def unescaped(cell: str) -> str:
-    """Without the mark that keeps a spreadsheet from taking it for a formula."""
-    return re.sub(r"^'(?=\s*[-=+@])", "", cell)
+def _unescaped(cell: str) -> str:
+    return re.sub(ESCAPED, r"\1", cell)
 
 
 def read_named(path: PathLike, required: Sequence[str], **options: Any) -> Table:
@@ -206,7 +206,7 @@ def _spaced(
 
 def _names(path: PathLike, found: Layout, given: bool) -> tuple[list[str], dict[str, str]]:
     """The columns' names, empty for one that is neither named nor used, and their units."""
-    header = [found.header[0].lstrip("# "), *map(unescaped, found.header[1:])]
+    header = [found.header[0].lstrip("# "), *map(_unescaped, found.header[1:])]
     pairs = [(cell, "") if found.attrs else layout.split_units(cell) for cell in header]
     short, trusted = [name for name, _ in pairs], given or header[0] == layout.OWN_TIME
     names, units = list[str](), {}

@@ -128,7 +128,7 @@ def _from_parts(
     if has_date:
         days = dates.parse(stamps[0], found.path, replace(options, timezone=None))
     else:
-        year = parts["year"] + np.select([parts["year"] < 69, parts["year"] < 100], [2000, 1900])
+        year = dates.full_year(parts["year"])
         month, day = parts.get("month", 1), parts["day" if "day" in parts else "doy"]
         refuse((year < 1700) | (year > 2200) | (month < 1) | (month > 12) | (day < 1))
         start = ((year - 1970) * 12 + month - 1).astype(int).astype("M8[M]")
