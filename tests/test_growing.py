@@ -156,10 +156,10 @@ def test_values_that_turn_out_damaged_spoil_no_output(tmp_path, run, monkeypatch
     run([save(days(day), tmp_path / f"l0/{day}.nc") for day in (1, 2)])
     before, read_file = contents(tmp_path / "l1"), l0.read_file
 
-    def failing(path, options, only=None):
+    def failing(path, options, only=None, headers=None):
         if path.name == "1.nc" and only is None:
             raise xneon.XneonError(f"{path} cannot be read.")
-        return read_file(path, options, only)
+        return read_file(path, options, only, headers)
 
     monkeypatch.setattr(l0, "read_file", failing)
     summary = run(save(days(3), tmp_path / "l0/3.nc"))
@@ -340,9 +340,9 @@ def test_a_long_file_is_read_once(tmp_path, run, monkeypatch, name):
     save(days(1, 12), tmp_path / "l0" / name)
     whole, read_file = [], l0.read_file
 
-    def counting(path, options, only=None):
+    def counting(path, options, only=None, headers=None):
         whole.append(only is None)
-        return read_file(path, options, only)
+        return read_file(path, options, only, headers)
 
     monkeypatch.setattr(l0, "read_file", counting)
     assert (len(run(content=plan(period="day")).written), sum(whole)) == (12, 1)

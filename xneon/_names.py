@@ -7,14 +7,16 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+_GLOB, _PUNCTUATION = re.compile(r"[*?]|\[.+\]"), re.compile(r"[^a-z0-9]")
+
 
 def key(name: Any) -> str:
     """A name without its case, spaces and punctuation."""
-    return re.sub(r"[^a-z0-9]", "", str(name).lower())
+    return _PUNCTUATION.sub("", str(name).lower())
 
 
 def is_glob(name: object) -> bool:
-    return isinstance(name, str) and bool(re.search(r"[*?]|\[.+\]", name))
+    return isinstance(name, str) and bool(_GLOB.search(name))
 
 
 def matches(name: str, patterns: Iterable[str]) -> bool:

@@ -56,6 +56,7 @@ _SAFE = re.compile(r"(?!.*\d\W*(\*\*|\^)|.*\d{4})[\w %°/*^().-]{1,60}")
 _NUMBER = r"[-+]?(?:inf\b|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
 
 
+@functools.lru_cache(maxsize=1024)
 def _key(units: str) -> str:
     return re.sub(r"[\s_]", "", units).lower()
 

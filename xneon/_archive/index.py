@@ -119,7 +119,7 @@ class Scanner:
                 return replace(earlier, stat=stat)
             with collecting():  # the tasks speak of the file
                 if is_netcdf:
-                    ds = l0.read_file(path, self.options, only=list(self.switches))
+                    ds = parsed.skim(path, self.options, list(self.switches))
                 else:
                     ds = parsed.read(earlier.path, _state(digest, stat), self.options).ds
         except (XneonError, OSError) as error:

@@ -1,9 +1,10 @@
-"""Files that this process has read in this run, so that a long one is parsed only once."""
+"""Files that this process has read in this run, so that each is parsed or opened only once."""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Collection
+from collections import ChainMap
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,15 @@ import xarray as xr
 
 from .._errors import Note, collecting, warn
 from .._io import l0
+from .._io.netcdf.source import Headers
 from .._io.options import Options
 from .._model import timeline
 
 _SPARE_BYTES = 2**26  # kept beyond the files in use
 _kept: dict[tuple[str, ...], Parsed] = {}  # the least recently used first
 _lock = threading.Lock()
+_headers: Headers = {}  # of the files that were skimmed
+_HEADER_VARIABLES = 2**15  # about so many are kept in all
 
 
 @dataclass
@@ -46,6 +50,16 @@ class Parsed:
         return rows if order is None else np.sort(order[rows])
 
 
+def skim(path: Path, options: Options, only: Sequence[str]) -> xr.Dataset:
+    """The times of a NetCDF file and `only` these variables, with what `read` will need."""
+    found: Headers = {}
+    ds = l0.read_file(path, options, only, found)
+    header = found.get(path)
+    if header and header.chunks and len(_headers) * len(header.variables) < _HEADER_VARIABLES:
+        _headers[path] = header
+    return ds
+
+
 def read(path: str, state: str, options: Options, in_use: Collection[str] = ()) -> Parsed:
     """`state` stands for the file's content. The files `in_use` stay, however large."""
     key = (path, state, repr(options))
@@ -56,7 +70,7 @@ def read(path: str, state: str, options: Options, in_use: Collection[str] = ()) 
             del _kept[oldest := next(iter(spare))], spare[oldest]
     if found is None:
         with collecting() as notes:
-            ds = l0.read_file(Path(path), options)
+            ds = l0.read_file(Path(path), options, None, ChainMap({}, _headers))
         found = Parsed(key, ds, ds.nbytes, notes)
     with _lock:
         _kept[key] = found
@@ -68,3 +82,4 @@ def read(path: str, state: str, options: Options, in_use: Collection[str] = ()) 
 def forget() -> None:
     with _lock:
         _kept.clear()
+        _headers.clear()

@@ -64,7 +64,7 @@ def apply(
     settings = _replace(settings, lambda each: _Varying(each.set_dims(others).values), xr.Variable)
     if memory is not None:
         memory = np.broadcast_to(memory, (*others.values(), memory.size))
-    if any(each.chunks for each in inputs):
+    if any(getattr(each, "chunks", None) for each in arrays):
         results = _lazily(plan, arrays, dtypes, settings, memory)
     else:
         (piece,) = plan([0, sizes[dim]])

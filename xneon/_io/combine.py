@@ -14,7 +14,7 @@ import xarray as xr
 from .. import _clock, _units
 from .._engine.resample import Placement
 from .._errors import FileError, UnitsError, listing, warn
-from .._model import aircraft, ancillary, identity, intervals, level1, lookup, timeline
+from .._model import aircraft, ancillary, assembly, identity, intervals, level1, lookup, timeline
 from .._model.grid import move
 
 File = tuple[Path, xr.Dataset]
@@ -267,7 +267,7 @@ def _joined(datasets: Sequence[xr.Dataset]) -> xr.Dataset:
             variables[name] = standing.fillna(variable)  # each file may have its own sites
     coords = {name for ds in datasets for name in ds.coords}
     names = dict.fromkeys(name for ds in datasets for name in ds.variables)
-    return xr.Dataset(
+    return assembly.dataset(
         {name: variables[name] for name in names if name not in coords},
         {name: variables[name] for name in names if name in coords},
         common_attrs([ds.attrs for ds in datasets]),
@@ -332,7 +332,8 @@ def _joined_along(datasets: Sequence[xr.Dataset], dim: str) -> dict[Hashable, xr
 def _concatenated(variables: Sequence[xr.Variable], dim: str) -> xr.Variable:
     first = variables[0]
     data = np.concatenate(
-        [v.transpose(*first.dims).data for v in variables], first.get_axis_num(dim)
+        [(v if v.dims == first.dims else v.transpose(*first.dims)).data for v in variables],
+        first.get_axis_num(dim),
     )
     return xr.Variable(first.dims, data, first.attrs)
 
@@ -377,7 +378,7 @@ def in_a_row(parts: Sequence[xr.Dataset]) -> xr.Dataset:
         for name, variable in first.variables.items()
         for along in [[dim for dim in dims if dim in variable.dims]]
     }
-    return xr.Dataset(
+    return assembly.dataset(
         {name: variables[name] for name in first.data_vars},
         {name: variables[name] for name in first.coords},
         common_attrs([ds.attrs for ds in parts]) | {"history": first.attrs.get("history", "")},

@@ -29,6 +29,7 @@ from .._model import (
 from .._names import key, matches
 from . import combine, frames, packed, paths, sensors
 from .netcdf import netcdf_in
+from .netcdf.source import Headers
 from .options import Options
 
 ORIGINAL_UNITS = "original_units"
@@ -94,13 +95,17 @@ def may_be_notes(path: Path) -> bool:
     return path.suffix.lower() in (".xlsx", ".zip")
 
 
-def read_file(path: Path, options: Options, only: Sequence[str] | None = None) -> xr.Dataset:
+def read_file(
+    path: Path, options: Options, only: Sequence[str] | None = None, headers: Headers | None = None
+) -> xr.Dataset:
     """One file, with its time dimension named "time". With `only`, the variables not named there
-    may be empty shells of the right names and units."""
-    return _read(path, path, options, only)
+    may be empty shells of the right names and units. `headers` spare a second opening."""
+    return _read(path, path, options, only, {} if headers is None else headers)
 
 
-def _read(path: Path, outer: Path, options: Options, only: Sequence[str] | None) -> xr.Dataset:
+def _read(
+    path: Path, outer: Path, options: Options, only: Sequence[str] | None, headers: Headers
+) -> xr.Dataset:
     """`outer` is the file that the user named, of which `path` may be a member."""
     head = paths.read_bytes(path, 600)
     has_sensors = bool(options.sensor_columns)
@@ -110,14 +115,14 @@ def _read(path: Path, outer: Path, options: Options, only: Sequence[str] | None)
         return _selected(_renamed(ds, [outer, path], options), options.variables, naming)
 
     if head.startswith(netcdf_in.SIGNATURES):
-        ds = netcdf_in.read_netcdf(path, options, select, only)
+        ds = netcdf_in.read_netcdf(path, options, select, only, headers)
         ds = frames.noted(ds, format="NetCDF", zone="UTC")
         return _finished(_with_time(ds, path), path, outer, options)
     packed.refuse_other_formats(path, head)
     if packed.is_packed(path):
         eager = replace(options, lazy=False)
         with packed.unpacked(path) as members:
-            return _as_one([(x, _read(x, outer, eager, only)) for x in members], options)
+            return _as_one([(x, _read(x, outer, eager, only, {})) for x in members], options)
     tables = []
     for label, ds in _tables(path, head, options):
         if not has_sensors and frames.is_own_table(ds) and "sensor" in ds:
@@ -186,10 +191,11 @@ def _with_partition(ds: xr.Dataset, path: Path) -> xr.Dataset:
 def _check_sentinels(ds: xr.Dataset, path: Path) -> None:
     found: dict[float, list[str]] = {}
     for name, variable in ds.data_vars.variables.items():
-        if variable.dtype.kind not in "if" or variable.chunks or "time" not in variable.dims:
+        if variable.dtype.kind not in "if" or "time" not in variable.dims:
             continue
-        if not any((values := variable.values).strides) or ancillary.COUNTER in variable.attrs:
-            continue  # a shell
+        is_read = isinstance(values := variable.data, np.ndarray) and any(values.strides)
+        if not is_read or ancillary.COUNTER in variable.attrs:
+            continue
         for end in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
             if _SENTINEL.fullmatch(text := f"{end:.7g}"):
                 rest = np.abs(values[np.isfinite(values) & (values != end)].astype(float) - end)
@@ -316,7 +322,7 @@ def _labelled(ds: xr.Dataset, options: Options) -> xr.Dataset:
     )
     for name, variable in ds.variables.items():
         quantified = hasattr(variable._data, "magnitude")
-        if name in ds.indexes or variable.dtype.kind not in "biuf" or quantified:
+        if variable.dtype.kind not in "biuf" or name in ds.xindexes or quantified:
             continue
         attrs, variable.encoding = variable.attrs, {}
         attrs |= more.get(str(name), {})

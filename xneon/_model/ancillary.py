@@ -14,7 +14,7 @@ import xarray as xr
 
 from .. import _units
 from .._errors import XneonError, listing, warn
-from . import intervals, lookup, timeline
+from . import assembly, intervals, lookup, timeline
 
 INDIVIDUAL, SYSTEMATIC = KINDS = ("uncertainty", "systematic_uncertainty")
 SOURCES = "xneon_sources"  # on an uncertainty: the sources whose parts add up to it
@@ -184,7 +184,7 @@ def _with_family(
     parent.attrs.pop("ancillary_variables", None)
     if every := dict.fromkeys([*links, *new]):
         parent.attrs["ancillary_variables"] = " ".join(every)
-    return ds.assign({name: parent, **new})
+    return assembly.assign(ds, {name: parent, **new})
 
 
 def _release(ds: xr.Dataset, owner: str, changing: set) -> xr.Dataset:

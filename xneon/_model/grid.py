@@ -13,7 +13,7 @@ from .. import _clock, _limits
 from .._clock import Axis, format_duration, format_instant
 from .._engine.resample import Placement, in_order
 from .._errors import XneonError, warn
-from . import ancillary, intervals, lookup, timeline
+from . import ancillary, assembly, intervals, lookup, timeline
 
 _STRAY = 10  # fewer dropped readings than this are not worth a word
 
@@ -74,7 +74,7 @@ def on_grid(
     moved = {} if unmoved else move(ds, dim, placement)
     moved[dim] = timeline.coordinate(dim, new_times, **attrs)
     moved[dim].encoding = {k: v for k, v in ds[dim].encoding.items() if k == "units"}
-    result = xr.Dataset(
+    result = assembly.dataset(
         {name: moved.get(name, ds.variables[name]) for name in ds.data_vars},
         {name: moved.get(name, ds.variables[name]) for name in ds.coords},
         {k: v for k, v in ds.attrs.items() if not str(k).startswith("time_coverage_")},

@@ -13,7 +13,7 @@ from .._calendar import Window
 from .._clock import Axis, format_duration
 from .._engine.resample import Placement
 from .._science.windows import COVERAGE_FACTOR
-from . import ancillary, flags, intervals, kinds, lookup, timeline
+from . import ancillary, assembly, flags, intervals, kinds, lookup, timeline
 
 STATISTICS = (
     *("mean", "minimum", "maximum", "variance", "count"),
@@ -226,7 +226,7 @@ def dataset(
         for key, value in ds.attrs.items()
         if not (_OF_SAMPLES.fullmatch(str(key)) or (key, str(value).upper()) == ("level", "L0"))
     }
-    return xr.Dataset({**outputs, "time_bounds": bounds}, coords, attrs)
+    return assembly.dataset({**outputs, "time_bounds": bounds}, coords, attrs)
 
 
 def _at_start(coord: xr.DataArray, dim: str, windows: Axis) -> xr.Variable:

@@ -6,23 +6,23 @@ so this goes to netCDF4 directly.
 
 from __future__ import annotations
 
+import functools
 import re
 import struct
 from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
 import xarray as xr
 
 from ..._errors import FileError, XneonError, listing
-from ..._model import aircraft, edge, intervals
+from ..._model import aircraft, assembly, edge, intervals, timeline
 from ..._version import NETCDF_FORMAT
 from .. import dates, sensors
 from ..options import Options
 from . import access
-from .classic import refuse_truncated
+from .source import Header, Headers, Source
 from .values import decoded
 
 FORMAT_ATTRIBUTE = "xneon_format_version"
@@ -37,13 +37,15 @@ def read_netcdf(
     options: Options,
     select: Callable[[xr.Dataset], xr.Dataset],
     only: Collection[str] | None,
+    headers: Headers,
 ) -> xr.Dataset:
     """`select` renames and drops variables before any is read. With `only`, the other series
-    are left as empty shells."""
+    are left as empty shells. `headers` has those of earlier calls, and gains this file's."""
     try:
-        refuse_truncated(path)
-        with access.opened(path) as file:
-            header = select(_header(file, path))
+        with Source(path, headers.get(path)) as file:
+            header = select(_shells(file.header, path))
+            file.expect([shell.encoding["name"] for shell in header.variables.values()])
+            headers[path] = file.header
             variables: Variables = {}
             for name, shell in header.variables.items():
                 stored = shell.encoding["name"]
@@ -58,7 +60,7 @@ def read_netcdf(
                         shell.attrs.pop(mark, None)
                 else:
                     lazy = options.lazy and not needed and shell.dtype.kind in "iuf"
-                    values = access.lazily(path, file[stored]) if lazy else file[stored][...]
+                    values = file.lazily(stored) if lazy else file.values(stored)
                     variables[name] = decoded(shell, values, header.attrs.get("xneon_version"))
     except XneonError:
         raise
@@ -78,7 +80,10 @@ def read_netcdf(
         for name in list(variables)
         if name in header.coords or name in times
     }
-    ds = xr.Dataset(variables, coords, header.attrs)
+    for name in (x for x in times if coords[x].dims == (x,)):
+        time = coords[name]
+        coords[name] = timeline.indexed(name, time.data, time.attrs, time.encoding)
+    ds = assembly.dataset(variables, coords, header.attrs)
     return edge.enter(sensors.from_ragged(ds, path) if sensors.is_ragged(ds) else ds)
 
 
@@ -95,22 +100,18 @@ def is_structure(name: Any, variable: xr.Variable) -> bool:
     )
 
 
-def _header(file: netCDF4.Dataset, path: Path) -> xr.Dataset:
+def _shells(header: Header, path: Path) -> xr.Dataset:
     """The file's variables, each with zeros that take no memory."""
-    attrs, shells = dict(file.__dict__), {}
+    attrs, shells = dict(header.attrs), {}
     if max(aircraft.numbers_in(attrs.get(FORMAT_ATTRIBUTE)), default=0) > NETCDF_FORMAT:
         raise FileError(
             f"{path} has format {attrs[FORMAT_ATTRIBUTE]}, from a newer xneon. Upgrade xneon."
         )
-    for name, variable in file.variables.items():
-        dims, shape, dtype = variable.dimensions, variable.shape, np.dtype(variable.dtype)
+    for name, (dims, shape, dtype, own) in header.variables.items():
         if dtype == "S1" and dims:  # text, spelt out along its last dimension
             dims, shape = dims[:-1], shape[:-1]
         if dtype.kind in "iufSU" and len(set(dims)) == len(dims):
-            zeros = np.broadcast_to(np.zeros((), dtype), shape)
-            shells[name] = xr.Variable(
-                dims, zeros, variable.__dict__, {"name": name}, fastpath=True
-            )
+            shells[name] = xr.Variable(dims, _zeros(shape, dtype), own, {"name": name}, True)
     for name, shell in shells.items():
         if (bounds := shells.get(str(shell.attrs.get("bounds")))) is not None:
             bounds.encoding["bounds_of"] = name
@@ -124,7 +125,12 @@ def _header(file: netCDF4.Dataset, path: Path) -> xr.Dataset:
         for name in list(shells)
         if name in pointed or name in shells[name].dims
     }
-    return xr.Dataset(shells, xr.Coordinates(coords, indexes={}), attrs)
+    return assembly.dataset(shells, xr.Coordinates(coords, indexes={}), attrs)
+
+
+@functools.lru_cache
+def _zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    return np.broadcast_to(np.zeros((), dtype), shape)
 
 
 def _decode_times(variables: Variables, path: Path, options: Options) -> list[Any]:

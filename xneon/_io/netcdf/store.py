@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 
 from ..._errors import FileError
+from . import hdf5
 from .access import locked
 
 SLAB_BYTES = 2**29  # of lazy values that are computed at once
@@ -39,8 +40,10 @@ def write(ds: xr.Dataset, path: Path, kind: Any) -> None:
     try:
         with locked():
             ds.dump_to_store(xr.backends.NetCDF4DataStore(file, lock=False), writer=writer)
+            done = hdf5.written(path, file, {x.variable_name: source for source, x in writer.ready})
             for source, target in writer.ready:
-                target[...] = source
+                if target.variable_name not in done:
+                    target[...] = source
         count = math.ceil(sum(source.nbytes for source, _ in writer.lazy) / SLAB_BYTES)
         for number in range(count):
             cuts = [_slab(source.shape, number, count) for source, _ in writer.lazy]

@@ -64,7 +64,7 @@ def decoded(shell: xr.Variable, values: Any, writer: str | None) -> xr.Variable:
         values = np.where(missing, NOT_A_TIME, values.astype(np.int64))  # floats would round
     elif missing is not None:
         values = np.where(missing, np.nan, values)
-    return xr.Variable(shell.dims, values, attrs)
+    return xr.Variable(shell.dims, values, attrs, fastpath=bool(shell.dims))
 
 
 def _outside(values: Any, attrs: dict[str, Any], stored: np.dtype) -> list[Any]:
