@@ -11,7 +11,7 @@ from support import assert_same, joined, series
 
 import xneon
 from xneon import _archive
-from xneon._io.netcdf import hdf5
+from xneon._io.netcdf import access, hdf5
 from xneon._io.netcdf.source import Source
 from xneon._model import assembly
 
@@ -129,13 +129,13 @@ def test_lazy_values_come_from_the_file_as_it_is_now(tmp_path):
 @REACHABLE
 def test_an_archive_opens_each_file_once(tmp_path, monkeypatch):
     paths = [day(i).neon.to_netcdf(tmp_path / f"l0/{i}.nc") for i in range(29, 34)]
-    opened, usual = collections.Counter(), netCDF4.Dataset
+    opened, usual = collections.Counter(), access.opened
 
-    def counting(path, *args, **options):
+    def counting(path):
         opened[path] += 1
-        return usual(path, *args, **options)
+        return usual(path)
 
-    monkeypatch.setattr(netCDF4, "Dataset", counting)
+    monkeypatch.setattr(access, "opened", counting)
     assert len(xneon.reprocess(RECIPE, paths, tmp_path / "l1").written) == 2
     assert [opened[path] for path in paths] == [1] * 5
 

@@ -13,6 +13,7 @@ from .. import _clock
 from .._engine.resample import in_order
 from .._model import intervals, timeline
 from .._model.grid import deciding_times
+from .._science.sensors import changes_in
 from .._steps.declaration import Switch
 
 ALL_TIME = (_clock.EARLIEST, _clock.LATEST)
@@ -51,17 +52,20 @@ def found_in(
         order = in_order(times, *span)
         order = order[~np.isnan(values[order])]
         times, values = times[order], values[order]
-    if grid and times.size and values.min() == values.max():  # as on most days
-        times, values = times[:1] // interval * interval, values[:1]
-    elif grid and times.size:
-        times = times // interval * interval
-        new = times[1:] > times[:-1]
-        stands = np.append(True, new) if grid["keep"] == "first" else np.append(new, True)
-        times, values = times[stands], values[stands]
+    if grid:
+        stands = _standing(times, changes_in(switch.states(values)), interval, grid["keep"])
+        times, values = times[stands] // interval * interval, values[stands]
     states = switch.states(values)
-    new = np.flatnonzero(np.diff(states, prepend=np.int8(-1)))
+    new = changes_in(states)
     new = new[states[new] >= 0]
     return np.stack([times[new], states[new]], axis=1)
+
+
+def _standing(times: np.ndarray, changes: np.ndarray, interval: int, keep: str) -> np.ndarray:
+    """Of the samples that their slots keep, those next to a change. Only they can make one."""
+    starts = times[changes] // interval * interval
+    first, later = np.searchsorted(times, [starts, starts + interval])
+    return np.union1d(first, later[later < times.size]) if keep == "first" else np.unique(later - 1)
 
 
 def joined(parts: list[np.ndarray]) -> np.ndarray:

@@ -21,6 +21,11 @@ def floats(values: Any) -> np.ndarray:
     return np.require(values, np.float64, ["C", "W"])
 
 
+def readings(values: Any) -> np.ndarray:
+    """The same, but float32 stays, for a kernel whose time goes in memory traffic."""
+    return np.require(values, np.float32 if values.dtype == np.float32 else np.float64, ["C", "W"])
+
+
 def integers(times: Any) -> np.ndarray:
     """Likewise for times, as int64."""
     return np.require(times, np.int64, ["C", "W"])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import FAIL, NOT_EVALUATED, PASS, kernel, rounding
+from .jit import FAIL, NOT_EVALUATED, PASS, kernel, readings, rounding
 
 _NEVER = -(2**63)
 
@@ -43,6 +43,14 @@ def status_test(status: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def speed(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+    speeds = np.empty(u.size)
+    for i in range(u.size):
+        speeds[i] = np.sqrt(np.float64(u[i]) ** 2 + np.float64(v[i]) ** 2)
+    return speeds
+
+
+@kernel
 def last_second(values: np.ndarray, times: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Each block's last 1 Hz value: the first reading of the last second that has one."""
     result = np.full(edges.size - 1, np.nan)
@@ -58,7 +66,20 @@ def last_second(values: np.ndarray, times: np.ndarray, edges: np.ndarray) -> np.
 
 def heater_states(values: np.ndarray) -> np.ndarray:
     """1 for on, 0 for off, and -1 where that is unknown. A Campbell logger's true is -1."""
-    return status_test(values) + 2 * (values == -1).view(np.int8)
+    return _heater_states(readings(values))
+
+
+@kernel
+def _heater_states(values: np.ndarray) -> np.ndarray:
+    states = np.empty(values.size, np.int8)
+    for i in range(values.size):
+        states[i] = 1 if (values[i] > 0) | (values[i] == -1) else 0 if values[i] == 0 else -1
+    return states
+
+
+def changes_in(states: np.ndarray) -> np.ndarray:
+    """Where a state differs from the one before it. Before the first, it is unknown."""
+    return np.flatnonzero(np.append(states[:1] != -1, states[1:] != states[:-1]))
 
 
 def still_warm(before: np.ndarray, time: int) -> np.ndarray:

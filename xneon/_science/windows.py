@@ -42,6 +42,22 @@ def statistics(
 
 
 @kernel
+def finite_means(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    means = np.empty(edges.size - 1)
+    for w in range(means.size):
+        count, total, residual = 0, 0.0, 0.0
+        for value in values[edges[w] : edges[w + 1]]:
+            count, total = (
+                count + np.isfinite(value),
+                total + (value if np.isfinite(value) else 0.0),
+            )
+        for value in values[edges[w] : edges[w + 1]]:
+            residual += value - total / count if np.isfinite(value) else 0.0
+        means[w] = total / count + residual / count
+    return means
+
+
+@kernel
 def sums(values: np.ndarray, kept: np.ndarray, edges: np.ndarray) -> np.ndarray:
     """Missing where nothing is kept, for no record of rain is not no rain."""
     totals = np.full(edges.size - 1, np.nan)
@@ -86,8 +102,14 @@ def any_equal(
 ) -> np.ndarray:
     found = np.zeros(size, bool)
     for test in flags.keys() & tests:
-        found |= flags[test] == value
+        _mark(flags[test], value, found)
     return found
+
+
+@kernel
+def _mark(flags: np.ndarray, value: np.int8, found: np.ndarray) -> None:
+    for i in range(flags.size):
+        found[i] |= flags[i] == value
 
 
 def final_flag(

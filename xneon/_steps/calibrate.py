@@ -19,7 +19,7 @@ from .._errors import UnitsError, XneonError
 from .._model import ancillary, flags, kinds, lookup, timeline
 from .._parameters import one_or_more
 from .._science import calibration as science
-from .._science.jit import floats
+from .._science.jit import floats, readings
 from .declaration import declare
 
 VALID, SUSPECT = flags.Test("valid_cal"), flags.Test("suspect_cal", "alpha")
@@ -190,15 +190,18 @@ def _in_period(
     """With `times`, drift is a source of uncertainty."""
     _, which, valid = period
     mine = terms[which or 0]
-    raw = _units.rescale(floats(raw), *mine["to_input"])
+    to_input = mine["to_input"]
+    raw = readings(raw) if tuple(to_input) == (1, 0) else _units.rescale(floats(raw), *to_input)
     if which is None:
         raw = np.full(raw.size, np.nan)
-    value, slope = science.polynomial(raw, floats(mine["coefficients"]))
+    value, *found = (np.empty(raw.size) for _ in range(7))
+    slope = np.empty(raw.size if signal or times is not None else 0)
+    kinds = [[mine[f"u_a{x}"], mine[f"u_r{x}"], mine["offset"]] for x in (1, 3)]
+    science.evaluate(raw, floats(mine["coefficients"]), floats(kinds), value, slope, (*found,))
     outputs = [value]
-    for kind, (absolute, relative) in enumerate([("u_a1", "u_r1"), ("u_a3", "u_r3")]):
-        parts = [*science.uncertainties(raw, slope, mine[absolute], mine[relative], mine["offset"])]
+    for kind, parts in enumerate([found[:3], found[3:]]):
         if signal:
-            parts.append(np.abs(slope * mine["to_input"][0] * signal[kind]))
+            parts.append(np.abs(slope * to_input[0] * signal[kind]))
             parts[0] = np.hypot(parts[0], parts[-1])
         if times is not None:
             years = np.maximum(times / _YEAR - mine["since"] / _YEAR, 0)

@@ -76,6 +76,6 @@ def _heater(
     axis: Axis, changes: Axis, lengths: tuple[int, int], states: np.ndarray, memory: np.ndarray
 ) -> list[np.ndarray]:
     states = science.heater_states(states)
-    new = np.flatnonzero(np.diff(states, prepend=np.int8(-1)))
+    new = science.changes_in(states)
     times = integers(axis.times), integers(changes.take(new))
     return [science.heater_test(*times, floats(states[new]), memory, *lengths)]

@@ -20,7 +20,7 @@ from .._model.grid import ensure_regular
 from .._parameters import Parameter, check_number, describe
 from .._science import sensors as science
 from .._science import windows
-from .._science.jit import NOT_EVALUATED, floats, integers
+from .._science.jit import NOT_EVALUATED, floats, integers, readings
 from .declaration import declare
 
 _FLOW = flags.Test("flow", "exclude alpha beta")
@@ -78,9 +78,7 @@ def _wind_speed(ds: xr.Dataset, wind: Wind, user: str) -> xr.DataArray:
 
 
 def _hypot(u: np.ndarray, v: np.ndarray) -> list[np.ndarray]:
-    squares = np.square(u, dtype=np.float64)
-    squares += np.square(v, dtype=np.float64)
-    return [np.sqrt(squares, out=squares)]
+    return [science.speed(readings(u), readings(v))]
 
 
 def _by_block(array: xr.DataArray, blocks: Axis, statistic: str) -> xr.Variable:
@@ -90,10 +88,10 @@ def _by_block(array: xr.DataArray, blocks: Axis, statistic: str) -> xr.Variable:
 
 
 def _block_value(statistic: str, axis: Axis, blocks: Axis, values: np.ndarray) -> list[np.ndarray]:
-    values, edges = floats(values), resample.window_edges(axis, blocks)
+    edges = resample.window_edges(axis, blocks)
     if statistic == "mean":
-        return [windows.statistics(values, np.isfinite(values), edges)[1]]
-    return [science.last_second(values, integers(axis.times), edges)]
+        return [windows.finite_means(readings(values), edges)]
+    return [science.last_second(floats(values), integers(axis.times), edges)]
 
 
 @declare(reads=["var", "status"], writes=["var"])

@@ -62,7 +62,7 @@ class Chunks:
         try:
             file.seek(address)
             content = np.frombuffer(isal_zlib.decompress(file.read(length), 15, size + 1), np.uint8)
-        except (isal_zlib.error, OSError, OverflowError, ValueError, MemoryError):
+        except Exception:  # netCDF4 then says what is wrong with it
             return None
         if content.size != size:
             return None
