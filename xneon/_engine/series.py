@@ -9,6 +9,7 @@ from __future__ import annotations
 import bisect
 import itertools
 import operator
+import re
 import uuid
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from numpy.typing import DTypeLike
 from .._clock import Axis
 
 BLOCK = 2**14
+_MOST_TOGETHER = 8  # so that a look at one window stays quick
 
 Function = Callable[..., Sequence[np.ndarray]]
 
@@ -181,6 +183,7 @@ def _run(
 def _run_on_chunks(
     piece: Piece,
     borders: Sequence[int],
+    positions: Sequence[int | None],
     dtypes: Sequence[DTypeLike],
     settings: dict[str, Any],
     chunks: Sequence[Sequence[np.ndarray]],
@@ -188,10 +191,31 @@ def _run_on_chunks(
 ) -> list[Any]:
     cuts = [slice(max(piece.low - at, 0), max(piece.high - at, 0)) for at in borders]
     blocks = [
-        np.concatenate([chunk[..., cut] for chunk, cut in zip(row, cuts, strict=True)], axis=-1)
-        for row in chunks
+        _in_a_row([x[..., cut] for x, cut in zip(_picked(row, at), cuts, strict=True)])
+        for row, at in zip(chunks, positions, strict=True)
     ]
     return _run(piece, dtypes, settings, blocks, memory)
+
+
+def _picked(results: Sequence[Any], position: int | None) -> Sequence[np.ndarray]:
+    return results if position is None else [each[position] for each in results]
+
+
+def _in_a_row(parts: Sequence[np.ndarray]) -> np.ndarray:
+    return np.concatenate(parts, axis=-1)
+
+
+def _output(position: int, results: Sequence[Any]) -> np.ndarray:
+    return results[0][position] if len(results) == 1 else _in_a_row(_picked(results, position))
+
+
+def _maker(array: Any) -> tuple[str, int | None]:
+    """The tasks to take an input's chunks from, and which of their results. A task to hand over
+    each chunk would make the graph several times as large."""
+    found = re.fullmatch(r"output(\d+)-(xneon-\w+)", array.name)
+    if found and found[2] in array.dask.layers:  # which are gone if it was persisted
+        return found[2], int(found[1])
+    return array.name, None
 
 
 def _lazily(
@@ -215,6 +239,7 @@ def _lazily(
     pieces = plan(borders)
     name = f"xneon-{uuid.uuid4().hex}"
     places = list(itertools.product(*(range(len(sizes)) for sizes in chunks[:-1])))
+    makers, positions = zip(*map(_maker, arrays), strict=True)
 
     tasks: dict[Any, Any] = {}
     for place in places:
@@ -224,20 +249,30 @@ def _lazily(
         for number, piece in enumerate(pieces):
             first = min(bisect.bisect_right(borders, piece.low), len(borders) - 1) - 1
             stop = max(bisect.bisect_left(borders, piece.high), first + 1)
-            needed = [[(a.name, *place, i) for i in range(first, stop)] for a in arrays]
-            run = partial(_run_on_chunks, piece, borders[first:stop], dtypes, local)
+            needed = [[(x, *place, i) for i in range(first, stop)] for x in makers]
+            run = partial(_run_on_chunks, piece, borders[first:stop], positions, dtypes, local)
             tasks[(name, *place, number)] = (run, needed, carried)
             if memory is not None and number + 1 < len(pieces):
                 carried = (f"memory-{name}", *place, number)
                 tasks[carried] = (operator.getitem, (name, *place, number), -1)
     graph = HighLevelGraph.from_collections(name, tasks, dependencies=arrays)
+    graph.dependencies[name] = set(makers)
 
-    keys = [(*place, number) for place in places for number in range(len(pieces))]
-    new_chunks = (*chunks[:-1], tuple(piece.size for piece in pieces))
+    # Windows are so few that several pieces of them make one chunk.
+    shrinkage = borders[-1] // max(sum(piece.size for piece in pieces), 1)
+    together = min(max(shrinkage, 1), _MOST_TOGETHER)
+    groups = [range(i, min(i + together, len(pieces))) for i in range(0, len(pieces), together)]
+    new_chunks = (*chunks[:-1], tuple(sum(pieces[i].size for i in group) for group in groups))
+    sources = {
+        (*place, number): [(name, *place, i) for i in group]
+        for place in places
+        for number, group in enumerate(groups)
+    }
     results = []
     for position, dtype in enumerate(dtypes):
-        output = f"output{position}-{name}"
-        layer = {(output, *key): (operator.getitem, (name, *key), position) for key in keys}
+        output = f"{'output' if together == 1 else 'gathered'}{position}-{name}"
+        pick = partial(_output, position)
+        layer = {(output, *key): (pick, each) for key, each in sources.items()}
         whole = HighLevelGraph(
             {**graph.layers, output: layer}, {**graph.dependencies, output: {name}}
         )

@@ -14,7 +14,17 @@ import xarray as xr
 from .. import _clock, _units
 from .._engine.resample import Placement
 from .._errors import FileError, UnitsError, listing, warn
-from .._model import aircraft, ancillary, assembly, identity, intervals, level1, lookup, timeline
+from .._model import (
+    aircraft,
+    ancillary,
+    assembly,
+    identity,
+    intervals,
+    level1,
+    lookup,
+    spill,
+    timeline,
+)
 from .._model.grid import move
 
 File = tuple[Path, xr.Dataset]
@@ -293,9 +303,9 @@ def _joined_along(datasets: Sequence[xr.Dataset], dim: str) -> dict[Hashable, xr
     groups = {
         held: [x for x in holders if holders[x] == held] for held in dict.fromkeys(holders.values())
     }
+    concatenate: Any = spill.joined if spill.is_lazy(datasets[0]) else np.concatenate
     blocks = {
-        held: np.concatenate([times[i] for i in held])
-        for held in groups or [tuple(range(len(times)))]
+        held: concatenate([times[i] for i in held]) for held in groups or [tuple(range(len(times)))]
     }
 
     joined, attrs = next(iter(blocks.values())), dict(datasets[0][dim].attrs)

@@ -11,7 +11,7 @@ import xarray as xr
 from .. import _units
 from .._errors import XneonError
 from .._parameters import describe
-from . import aircraft, ancillary, origin, timeline
+from . import aircraft, ancillary, origin, spill, timeline
 
 
 def enter(ds: xr.Dataset) -> xr.Dataset:
@@ -28,6 +28,7 @@ def leave(
     result: xr.Dataset, given: xr.Dataset, step: str, arguments: Mapping[str, Any]
 ) -> xr.Dataset:
     """`result` with the call in its history, and quantified if `given` was."""
+    spill.release()
     call = ", ".join(f"{name}={describe(value)}" for name, value in arguments.items())
     earlier = str(result.attrs.get("history", "")).rstrip("\n")
     result = origin.carried(result, given)

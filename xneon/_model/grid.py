@@ -13,7 +13,7 @@ from .. import _clock, _limits
 from .._clock import Axis, format_duration, format_instant
 from .._engine.resample import Placement, in_order
 from .._errors import XneonError, warn
-from . import ancillary, assembly, intervals, lookup, timeline
+from . import ancillary, assembly, intervals, lookup, spill, timeline
 
 _STRAY = 10  # fewer dropped readings than this are not worth a word
 
@@ -65,11 +65,10 @@ def on_grid(
         attrs[timeline.KEEP] = keep
         placement, new_times = _every_reading(times, grid)
     else:
-        placement, new_times = (
-            Placement.on_grid(times, grid.later(-lead), keep == "last"),
-            grid.times,
-        )
+        placement = Placement.on_grid(times, grid.later(-lead), keep == "last")
+        new_times = spill.times_of(grid) if spill.is_lazy(ds) else grid.times
         loss = _loss(ds, placement, grid, times if align == "floor" and bounds is None else None)
+    spill.release()
     unmoved = new_times.size == times.size and placement.moves_nothing
     moved = {} if unmoved else move(ds, dim, placement)
     moved[dim] = timeline.coordinate(dim, new_times, **attrs)

@@ -90,7 +90,9 @@ class Source(contextlib.ExitStack):
         lazy = _Lazy(self._path.resolve(), name, shape, dtype.newbyteorder("="), own)
         label = f"{name}-{tokenize(str(lazy.path), name, header.state)}"
         meta = np.empty((0,) * lazy.ndim, lazy.dtype)
-        return da.from_array(lazy, _LAZY_CHUNK, name=label, fancy=False, meta=meta)
+        return da.from_array(
+            lazy, _LAZY_CHUNK, name=label, fancy=False, meta=meta, inline_array=True
+        )
 
 
 def _state(status: os.stat_result) -> tuple[int, ...]:
