@@ -166,8 +166,9 @@ def _slab(task: Task, cut: Cut, files: _Files, span: tuple[int, int]) -> xr.Data
             x for x in (*entries, *task.entries, spare) if name in x.units and x.labels == labels
         ]
         for entry in holders:
-            if not any(Path(x.path) in found for x in holders):
-                found |= files.read([entry], found)
+            if any(Path(x.path) in found for x in holders):
+                break
+            found |= files.read([entry], found)
     ds = files.joined(found, (span[0] - cut.interval, span[1] + cut.interval))
     for dim in set(timeline.time_dims(ds)) - {"time"}:
         times = timeline.nanoseconds(ds, dim)

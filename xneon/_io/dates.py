@@ -288,14 +288,11 @@ def from_numbers(values: np.ndarray, units: str, calendar: str, path: PathLike) 
     limits = (_clock.EARLIEST // tick - base, _clock.LATEST // tick - base)
     if values.dtype.kind != "f":
         limits = tuple(max(min(x, 2**63 - 1), -(2**63) + 1) for x in limits)  # type: ignore[assignment]
-        times = np.array(values, np.int64)
-        absent = times == _clock.NOT_A_TIME
-        np.clip(times, *limits, out=times)
-        times += base
-        times *= tick
-        times += rest
-        times[absent] = _clock.NOT_A_TIME
-        return times
+        counts = np.asarray(values, np.int64)
+        if counts.size and limits[0] <= counts.min() and counts.max() <= limits[1]:
+            return (counts + base) * tick + rest if epoch else counts * tick
+        times = (np.clip(counts, *limits) + base) * tick + rest
+        return np.where(counts == _clock.NOT_A_TIME, counts, times)
     known = np.isfinite(values)
     exact = np.clip(
         np.where(known, values, 0).astype(np.float64), float(limits[0]), float(limits[1])

@@ -297,7 +297,8 @@ def _with_time(ds: xr.Dataset, path: Path) -> xr.Dataset:
     except XneonError as error:
         raise FileError(f"{path}: {error}") from None
     for each in timeline.time_dims(ds):
-        if (undated := ds.indexes[each].isna()).any():
+        if ds.indexes[each].hasnans:
+            undated = ds.indexes[each].isna()
             warn(f"{path}: {undated.sum()} samples have no time, and are left out.")
             ds = ds.isel({each: ~undated})
     if ds.sizes[dim] == 0:

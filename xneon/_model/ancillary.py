@@ -51,9 +51,14 @@ def _roles(name: str, links: tuple[str, ...], names: tuple[Hashable, ...]) -> di
 
 def primary(ds: xr.Dataset) -> list[str]:
     """The variables that describe no other."""
-    others = {x for name in ds.data_vars for x in find(ds, str(name)).values()}
-    others.update(x for variable in ds.data_vars.variables.values() for x in linked(variable))
-    return [str(name) for name in ds.data_vars if name not in others]
+    links = ((name, tuple(linked(variable))) for name, variable in ds.data_vars.variables.items())
+    return list(_primary(tuple(links), tuple(ds.variables)))
+
+
+@functools.lru_cache(maxsize=32)
+def _primary(links: tuple[tuple[Hashable, tuple], ...], names: tuple[Hashable, ...]) -> list[str]:
+    others = {x for name, own in links for x in (*own, *_roles(str(name), own, names).values())}
+    return [str(name) for name, _ in links if name not in others]
 
 
 def measured(ds: xr.Dataset) -> list[str]:

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from .jit import FAIL, NOT_EVALUATED, PASS, kernel
+from .jit import FAIL, NOT_EVALUATED, PASS, Clock, kernel, time_at
+
+_SHORTEST_BLOCK = 16
 
 
 def null_test(values: np.ndarray) -> np.ndarray:
@@ -72,7 +74,7 @@ def _is_flat(low: float, high: float, change: float, rounding: float) -> bool:
 @kernel
 def persistence_test(
     values: np.ndarray,
-    times: np.ndarray,
+    times: Clock,
     interval: int,
     change: float,
     duration: int,
@@ -81,22 +83,65 @@ def persistence_test(
     """Fail every stretch of two or more samples that varies by less than `change` for
     `duration` or longer.
 
-    One pass cuts the series into flat segments, each as long as it can grow. No flat stretch
+    Such a stretch holds a whole block of half that length, and no block that varies by more.
+    Most blocks show in a few samples that they do, so only the others' surroundings are searched.
+    """
+    flags = np.empty(values.size, np.int8)
+    for i in range(values.size):
+        flags[i] = PASS if np.isfinite(values[i]) else NOT_EVALUATED
+    block = duration // interval // 2 if times[2].size == 0 else 0
+    if block < _SHORTEST_BLOCK:
+        block = values.size + 1
+    calm_since = -1
+    for start in range(0, values.size + block, block):
+        stop = min(start + block, values.size)
+        if start < values.size and (
+            stop - start < block or not _varies(values[start:stop], change)
+        ):
+            calm_since = max(start - block, 0) if calm_since < 0 else calm_since
+        elif calm_since >= 0:
+            _search(flags, values, times, calm_since, stop, interval, change, duration, rounding)
+            calm_since = -1
+    return flags
+
+
+@kernel
+def _varies(values: np.ndarray, change: float) -> bool:
+    low, high = np.inf, -np.inf
+    for value in values:
+        if np.isfinite(value):
+            low, high = min(low, value), max(high, value)
+            if high - low >= change:
+                return True
+    return False
+
+
+@kernel
+def _search(
+    flags: np.ndarray,
+    values: np.ndarray,
+    times: Clock,
+    first: int,
+    stop: int,
+    interval: int,
+    change: float,
+    duration: int,
+    rounding: float,
+) -> None:
+    """One pass cuts the samples into flat segments, each as long as it can grow. No flat stretch
     can hold a whole segment and the sample that ended it, so it lies within two neighbouring
     segments. Only pairs that last long enough are searched.
     """
-    flags = np.zeros(values.size, np.int8)
     earlier = start = last = -1
     low = high = 0.0
-    for i in range(values.size):
+    for i in range(first, stop):
         value = values[i]
         if not np.isfinite(value):
-            flags[i] = NOT_EVALUATED
             continue
         low, high = min(low, value), max(high, value)
-        outage = last < 0 or times[i] - times[last] - interval >= duration
+        outage = last < 0 or time_at(times, i) - time_at(times, last) - interval >= duration
         if outage or not _is_flat(low, high, change, rounding):
-            if last >= 0 and times[last] - times[earlier] + interval >= duration:
+            if last >= 0 and time_at(times, last) - time_at(times, earlier) + interval >= duration:
                 _fail_flat(
                     flags,
                     values,
@@ -115,14 +160,13 @@ def persistence_test(
         _fail_flat(
             flags, values, times, earlier, start, last, change, rounding, duration - interval
         )
-    return flags
 
 
 @kernel
 def _fail_flat(
     flags: np.ndarray,
     values: np.ndarray,
-    times: np.ndarray,
+    times: Clock,
     earlier: int,
     start: int,
     last: int,
@@ -152,7 +196,7 @@ def _fail_flat(
             if left == start:  # only when `change` is zero, and nothing is flat
                 return
             left += 1
-        if right > left and times[right] - times[left] >= span:
+        if right > left and time_at(times, right) - time_at(times, left) >= span:
             for i in range(max(left, marked), right + 1):
                 if flags[i] == PASS:
                     flags[i] = FAIL

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .jit import FAIL, NOT_EVALUATED, PASS, kernel, readings, rounding
+from .jit import FAIL, NOT_EVALUATED, PASS, Clock, kernel, readings, rounding, time_at
 
-_NEVER = -(2**63)
+_NEVER, _ALWAYS = -(2**63), 2**63 - 1
 
 
 def flow_test(
@@ -51,16 +51,16 @@ def speed(u: np.ndarray, v: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def last_second(values: np.ndarray, times: np.ndarray, edges: np.ndarray) -> np.ndarray:
+def last_second(values: np.ndarray, times: Clock, edges: np.ndarray) -> np.ndarray:
     """Each block's last 1 Hz value: the first reading of the last second that has one."""
     result = np.full(edges.size - 1, np.nan)
     for block in range(result.size):
         second = _NEVER
         for i in range(edges[block + 1] - 1, edges[block] - 1, -1):
-            if times[i] // 10**9 < second:
+            if time_at(times, i) // 10**9 < second:
                 break
             if np.isfinite(values[i]):
-                result[block], second = values[i], times[i] // 10**9
+                result[block], second = values[i], time_at(times, i) // 10**9
     return result
 
 
@@ -101,7 +101,8 @@ def unknown_heater() -> np.ndarray:
 
 @kernel
 def heater_test(
-    times: np.ndarray,
+    times: Clock,
+    edges: np.ndarray,
     state_times: np.ndarray,
     states: np.ndarray,
     memory: np.ndarray,
@@ -111,27 +112,32 @@ def heater_test(
     """Fail t_on < t < t_on + 1.5 Z (NEON.DOC.000654, §5, 2a), and update `memory`.
 
     Z is `cycle` if that is not negative, and otherwise how long the heater ran. A `cool_down`
-    that is not negative takes the place of the half Z after the heater went off.
+    that is not negative takes the place of the half Z after the heater went off. The
+    samples edges[j]:edges[j + 1] are those before the change j.
     """
-    flags = np.empty(times.size, np.int8)
+    flags = np.empty(edges[-1], np.int8)
     state, came_on, until = memory[0], memory[1], memory[2]
-    j = 0
-    for i in range(times.size + 1):
-        while j < states.size and (i == times.size or state_times[j] <= times[i]):
-            now = state_times[j]
-            if states[j] > 0 and state != 1:
-                if cycle >= 0 and state == 0 and came_on > _NEVER:
-                    until = came_on + cycle + (cycle + 1) // 2
-                state, came_on = 1, now
-            elif states[j] == 0 and state != 0:
-                if cycle < 0 and state == 1:
-                    tail = cool_down if cool_down >= 0 else (now - came_on + 1) // 2
-                    until = max(until, now + tail)
-                state = 0
-            j += 1
-        if i < times.size:
-            time = times[i]
-            heating = state == 1 if cycle < 0 else time < came_on + cycle + (cycle + 1) // 2
-            flags[i] = NOT_EVALUATED if state < 0 else time < until or (heating and time > came_on)
+    for j in range(states.size + 1):
+        warm = _ALWAYS if state == 1 else _NEVER
+        if cycle >= 0:
+            warm = came_on + cycle + (cycle + 1) // 2
+        first, stretch = edges[j], flags[edges[j] : edges[j + 1]]
+        for i in range(stretch.size):
+            time = time_at(times, first + i)
+            stretch[i] = (time < until) | ((came_on < time) & (time < warm))
+        if state < 0:
+            stretch[:] = NOT_EVALUATED
+        if j == states.size:
+            break
+        now = state_times[j]
+        if states[j] > 0 and state != 1:
+            if cycle >= 0 and state == 0 and came_on > _NEVER:
+                until = warm
+            state, came_on = 1, now
+        elif states[j] == 0 and state != 0:
+            if cycle < 0 and state == 1:
+                tail = cool_down if cool_down >= 0 else (now - came_on + 1) // 2
+                until = max(until, now + tail)
+            state = 0
     memory[0], memory[1], memory[2] = state, came_on, until
     return flags

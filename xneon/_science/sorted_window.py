@@ -86,5 +86,10 @@ def median_and_mad(ordered: np.ndarray, count: int) -> tuple[float, float]:
 @kernel
 def median_and_limit(ordered: np.ndarray, count: int, mads: float) -> tuple[float, float]:
     median, mad = median_and_mad(ordered, count)
+    return median, limit_in_mads(count, mads) * mad
+
+
+@kernel
+def limit_in_mads(count: int, mads: float) -> float:
     correction = _SMALL_SAMPLE_FACTORS[count - 4] if count < 10 else count / (count - 0.8)
-    return median, mads * MAD_TO_SIGMA * correction * mad
+    return mads * MAD_TO_SIGMA * correction

@@ -7,7 +7,7 @@ import numpy as np
 from .circle import judge_spikes
 from .jit import FAIL, NOT_EVALUATED, PASS, kernel
 from .sorted_window import MAD_TO_SIGMA, median_and_limit, move
-from .spike_screen import BINS, majority, safe_range
+from .spike_screen import BINS, is_far, majority, safe_range
 
 _SHORTEST_SCREENED = 100  # the exact calculation is the quicker one for shorter windows
 
@@ -71,6 +71,10 @@ def _judge_centres(values: np.ndarray, width: int, needed: int, mads: float) -> 
                     flags[start + half] = PASS
                 elif not np.isnan(median):  # the MAD is zero, so any other value is out
                     flags[start + half] = value != median
+                elif low < high and is_far(
+                    values[start : start + width], count, value, (low + high) / 2, mads
+                ):
+                    flags[start + half] = FAIL
                 else:
                     sorted_count = move(ordered, sorted_count, values, sorted_at, start, width)
                     sorted_at = start

@@ -1,4 +1,4 @@
-"""Cheap proofs that a sample is no spike.
+"""Cheap proofs that a sample is no spike, or is one.
 
 The windows of a block of neighbouring centres share most of their values. A histogram of those
 bounds every window's median from both sides and its MAD from below, whatever the other values
@@ -8,6 +8,7 @@ are. What the bounds cannot clear is left to the exact calculation, so they neve
 import numpy as np
 
 from .jit import kernel
+from .sorted_window import limit_in_mads
 
 BINS = 256
 _SLACK = 1e-3  # in bins; far above the rounding error of any bound
@@ -84,6 +85,17 @@ def _bin_of_rank(below: np.ndarray, rank: int) -> int:
 @kernel
 def _count_around(below: np.ndarray, centre: int, reach: int) -> int:
     return below[min(centre + reach, BINS + 1) + 1] - below[max(centre - reach, 0)]
+
+
+@kernel
+def is_far(window: np.ndarray, count: int, value: float, centre: float, mads: float) -> bool:
+    """Whether `value` is surely a spike. If most of the window lies within a `reach` of `centre`,
+    its median does too, and its MAD is at most twice that."""
+    reach = abs(value - centre) / (2 * limit_in_mads(count, mads) + 1) * (1 - _SLACK)
+    near = 0
+    for i in range(window.size):
+        near += abs(window[i] - centre) <= reach
+    return 2 * near > count and 1e-10 * abs(centre) < reach < np.inf
 
 
 @kernel

@@ -178,7 +178,10 @@ def _chosen(ds: xr.Dataset, variables: str | Sequence[str] | None, how: Any) -> 
             str(lookup.variable(ds, name).name)
             for name, found in judged.items()
             if any(flags.effects(x) and test not in _UNASKED for test, x in found.items())
-            or (name in measured and (derived.INPUTS in ds[name].attrs or matches(name, how or ())))
+            or (
+                name in measured
+                and (derived.INPUTS in ds.variables[name].attrs or matches(name, how or ()))
+            )
         ]
     if not measured:
         raise XneonError("The Dataset is empty of measured variables along time. Add one.")

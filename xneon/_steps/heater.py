@@ -16,7 +16,7 @@ from .._errors import XneonError
 from .._model import align, flags, lookup
 from .._model.grid import ensure_regular
 from .._science import sensors as science
-from .._science.jit import floats, integers
+from .._science.jit import clock, floats, integers
 from .declaration import Arguments, Switch, declare
 
 _TEST = flags.Test("heater", "exclude alpha")
@@ -47,7 +47,7 @@ def flag_heater(
     states, changes = align.in_time_order(array)
     memory = science.unknown_heater()
     earlier = np.asarray(array.attrs.get(Switch.EARLIER, []), np.int64)
-    science.heater_test(memory[:0], earlier[::2].copy(), floats(earlier[1::2]), memory, *lengths)
+    _judged(Axis(axis.dim, 1, 0, 0), earlier[::2], earlier[1::2], memory, lengths)
 
     def plan(borders: Sequence[int]) -> list[Piece]:
         inner = [axis.count_before(changes.at(i)) for i in borders[1:-1] if i < changes.size]
@@ -77,5 +77,13 @@ def _heater(
 ) -> list[np.ndarray]:
     states = science.heater_states(states)
     new = science.changes_in(states)
-    times = integers(axis.times), integers(changes.take(new))
-    return [science.heater_test(*times, floats(states[new]), memory, *lengths)]
+    return [_judged(axis, changes.take(new), states[new], memory, lengths)]
+
+
+def _judged(
+    axis: Axis, times: np.ndarray, states: np.ndarray, memory: np.ndarray, lengths: tuple[int, int]
+) -> np.ndarray:
+    edges = integers(np.concatenate([[0], axis.count_before(times), [axis.size]]))
+    return science.heater_test(
+        clock(axis), edges, integers(times), floats(states), memory, *lengths
+    )

@@ -19,7 +19,7 @@ from .._model import flags, kinds, lookup
 from .._model.grid import ensure_regular
 from .._parameters import describe, one_or_more
 from .._science import plausibility as science
-from .._science.jit import FAIL, NOT_EVALUATED, PASS, floats, integers, rounding
+from .._science.jit import FAIL, NOT_EVALUATED, PASS, clock, floats, rounding
 from .._science.spike import spike_test
 from .._thresholds import Thresholds, check_order, lengths, schedule
 from .declaration import Arguments, declare
@@ -240,7 +240,7 @@ def _test(
         case "persistence", [change, length, low, high]:
             # A flat arc is unbroken in at least one of two ways to cut the circle.
             cuts = [values % turn, (values - turn / 2) % turn + turn] if turn else [values]
-            rest = (integers(axis.times), axis.interval, change, int(length), slack)
+            rest = (clock(axis), axis.interval, change, int(length), slack)
             stuck = functools.reduce(np.maximum, (science.persistence_test(x, *rest) for x in cuts))
             if np.isfinite([low, high]).any():
                 floor, ceiling = low + slack * abs(low), high - slack * abs(high)

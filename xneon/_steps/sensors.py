@@ -20,7 +20,7 @@ from .._model.grid import ensure_regular
 from .._parameters import Parameter, check_number, describe
 from .._science import sensors as science
 from .._science import windows
-from .._science.jit import NOT_EVALUATED, floats, integers, readings
+from .._science.jit import NOT_EVALUATED, clock, floats, readings
 from .declaration import declare
 
 _FLOW = flags.Test("flow", "exclude alpha beta")
@@ -91,7 +91,7 @@ def _block_value(statistic: str, axis: Axis, blocks: Axis, values: np.ndarray) -
     edges = resample.window_edges(axis, blocks)
     if statistic == "mean":
         return [windows.finite_means(readings(values), edges)]
-    return [science.last_second(floats(values), integers(axis.times), edges)]
+    return [science.last_second(readings(values), clock(axis), edges)]
 
 
 @declare(reads=["var", "status"], writes=["var"])

@@ -12,7 +12,7 @@ import xarray as xr
 
 from ... import _clock
 from ..._errors import XneonError, check_choice
-from ..._model import aircraft, ancillary, flags, intervals, lookup, origin, timeline
+from ..._model import aircraft, ancillary, assembly, flags, intervals, lookup, origin, timeline
 from ..._version import NETCDF_FORMAT, __version__
 from .. import paths
 from ..l0 import ORIGINAL_UNITS
@@ -90,10 +90,11 @@ def _as_cf(ds: xr.Dataset) -> xr.Dataset:
     attrs = {k: v for k, v in attrs.items() if not (isinstance(v, str) and not v.strip())}
     attrs.setdefault("title", "Sensor data processed with xneon")
     attrs.setdefault("history", "xneon: to_netcdf()")
-    result = xr.Dataset(
-        {x: variables[x] for x in ds.data_vars}, {x: variables[x] for x in ds.coords}
+    return assembly.dataset(
+        {x: variables[x] for x in ds.data_vars},
+        {x: variables[x] for x in ds.coords},
+        attrs | {"Conventions": "CF-1.11"},
     )
-    return result.assign_attrs(attrs | {"Conventions": "CF-1.11"})
 
 
 def _encoding(variable: xr.Variable) -> dict[str, Any]:
