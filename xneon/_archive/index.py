@@ -28,6 +28,7 @@ from .._recipe.running import values_of, wanted_values
 from .._steps.declaration import Switch
 from .._version import sources
 from . import changes, parsed, rows
+from .ahead import ahead
 
 ISLAND_GAP = 366 * _clock.DAY
 OUTPUT_MARK = "xneon_inputs"  # an attribute that only the archive's outputs have
@@ -107,14 +108,15 @@ class Scanner:
 
     def __call__(self, files: Sequence[Entry]) -> list[Entry]:
         """Each as it is now. One with a digest is read again only if that has changed."""
-        return [self._scan(each) for each in files]
+        with ahead(_hashed, [entry.path for entry in files]) as hashed:
+            return [self._scan(*pair) for pair in zip(files, hashed, strict=True)]
 
-    def _scan(self, earlier: Entry) -> Entry:
-        path = Path(earlier.path)
-        stat = stat_of(path)
+    def _scan(self, earlier: Entry, now: Entry) -> Entry:
+        if now.error:
+            return now
+        path, stat, digest = Path(now.path), now.stat, now.digest
         try:
             is_netcdf = paths.read_bytes(path, 8).startswith(SIGNATURES)
-            digest = file_digest(path)  # first, so that a change while it is read shows next time
             if digest == earlier.digest and not earlier.waits:
                 return replace(earlier, stat=stat)
             with collecting():  # the tasks speak of the file
@@ -128,7 +130,7 @@ class Scanner:
             if isinstance(error, NoDataError) and l0.may_be_notes(path):
                 return Entry(earlier.path, stat, note=f"{error} It is left out.")
             return Entry(earlier.path, stat, error=str(error))
-        return self._described(Entry(earlier.path, stat, digest), ds, not is_netcdf)
+        return self._described(now, ds, not is_netcdf)
 
     def _described(self, entry: Entry, ds: xr.Dataset, is_table: bool) -> Entry:
         dims, middles = timeline.time_dims(ds), intervals.middles(ds, "time")
@@ -163,6 +165,16 @@ class Scanner:
         if array.size != array.sizes[timeline.time_dim(array)]:
             return [0]  # several series in one variable: the plan refuses these
         return changes.found_in(ds, name, self.switches[name], self.grid).ravel().tolist()
+
+
+def _hashed(name: str) -> Entry:
+    """This comes first, so that a change while the file is read shows next time."""
+    stat = stat_of(path := Path(name))
+    try:
+        paths.read_bytes(path, 0)  # which says why a file cannot be opened
+        return Entry(name, stat, file_digest(path))
+    except (XneonError, OSError) as error:
+        return Entry(name, stat, error=str(error))
 
 
 def _intervals(ds: xr.Dataset, dim: str) -> list[list[int]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from .._recipe.calls import giving
 from .._recipe.running import SAMPLES, Job, Results, continued, finished, run
 from .._steps.declaration import Switch
 from . import parsed
+from .ahead import ahead
 from .cut import Cut
 from .index import OUTPUT_MARK, Entry
 from .records import as_written
@@ -121,12 +123,16 @@ def _whole(task: Task, files: _Files) -> dict[str, xr.Dataset]:
 
 def _in_slabs(task: Task, cut: Cut, files: _Files) -> Results:
     (first, second), parts = task.job.stages, []
-    for start, end in cut.slabs(SLAB_SAMPLES):
-        span = cut.around(start, end)
-        results = continued(first, {SAMPLES: _slab(task, cut, files, span)}, span)
-        parts.append(
-            _within(results if second.calls else finished(first, results), cut, start, end)
-        )
+    slabs = cut.slabs(SLAB_SAMPLES)
+    spans = [cut.around(start, end) for start, end in slabs]
+    # A user's step may call a library that cannot bear a second thread, as netCDF4 cannot.
+    is_ours = not any(call.portable.is_users for call in first.calls)
+    with ahead(partial(_slab, task, cut, files), spans, is_ours) as samples:
+        for (start, end), span, ds in zip(slabs, spans, samples, strict=True):
+            results = continued(first, {SAMPLES: ds}, span)
+            parts.append(
+                _within(results if second.calls else finished(first, results), cut, start, end)
+            )
     results = {name: _concatenated([each[name] for each in parts]) for name in parts[0]}
     if second.calls:
         results = _within(finished(second, continued(second, results)), cut, cut.start, cut.end)
