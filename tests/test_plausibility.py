@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -62,6 +64,25 @@ def test_persistence_equals_brute_force(values, change, duration, uneven):
     assert_array_equal(found, slow.persistence(values, times, 1, change, duration))
 
 
+@given(signals(longest=400), st.sampled_from([0, 0.1, 0.5, 2, 4]), st.integers(32, 70))
+def test_persistence_with_the_screen_equals_brute_force(values, change, duration):
+    found = flags(values, "persistence", persistence_change=change, persistence_time=duration)
+    assert_array_equal(found, slow.persistence(values, np.arange(values.size), 1, change, duration))
+
+
+@pytest.mark.parametrize("duration", [32, 33, 39.5])
+@pytest.mark.parametrize("holes", [False, True])
+def test_a_stretch_that_just_lasts_is_stuck_wherever_it_lies(duration, holes):
+    for start, length in itertools.product(range(61), (int(np.ceil(duration)) - x for x in (0, 1))):
+        values, expected = np.arange(100.0), np.zeros(100)
+        values[start : start + length], expected[start : start + length] = -5, length >= duration
+        if holes:
+            values[start + 1 : start + length - 1] = nan
+            expected[start + 1 : start + length - 1] = -1
+        found = flags(values, "persistence", persistence_change=0.5, persistence_time=duration)
+        assert_array_equal(found, expected)
+
+
 @given(
     signals(),
     st.integers(4, 24),
@@ -90,6 +111,15 @@ def test_spike_a_equals_brute_force(values, window, mads, missing, group):
 def test_spike_a_with_the_histogram_equals_brute_force(values, window, mads, missing):
     found = flags(values, "spike", spike_window=window, spike_mad=mads, spike_missing=missing)
     assert_array_equal(found, slow.spike(values.tolist(), window, mads, missing, 4))
+
+
+@pytest.mark.parametrize("noise", ["normal", "uniform", "standard_cauchy"])
+def test_spikes_of_every_size_are_judged_as_by_brute_force(noise):
+    values = getattr(np.random.default_rng(3), noise)(size=1500)
+    values[::15] += np.geomspace(0.5, 200, 100) * np.resize([1, -1], 100)
+    found = flags(values, "spike", spike_window=101, spike_mad=3)
+    assert 20 < (found == 1).sum() < 300
+    assert_array_equal(found, slow.spike(values.tolist(), 101, 3, 0.1, 4))
 
 
 @given(signals(), st.integers(4, 24), st.sampled_from([0.5, 2, 7]), st.integers(1, 9))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import bisect
 import itertools
+import math
 import operator
 import re
 import uuid
@@ -23,7 +24,7 @@ from numpy.typing import DTypeLike
 from .._clock import Axis
 
 BLOCK = 2**14
-_MOST_TOGETHER = 8  # so that a look at one window stays quick
+_GATHERED, _MOST_TOGETHER = 2**20, 8  # samples and pieces, so that a look at a result stays quick
 
 Function = Callable[..., Sequence[np.ndarray]]
 
@@ -51,12 +52,14 @@ def apply(
     settings: dict[str, Any] | None = None,
     memory: np.ndarray | None = None,
     new_dim: Hashable | None = None,
+    gather: bool = False,
 ) -> list[xr.Variable]:
     """Call each piece's function with the series of `inputs` along `dim`, one series at a time.
 
     `settings` are its keyword arguments; a Variable anywhere in them becomes that series' number.
     If there is a `memory`, each series gets a copy as the keyword `memory`, and what one piece
-    leaves in it, the next one finds.
+    leaves in it, the next one finds. `gather` is for many short outputs: several pieces then make
+    one chunk.
     """
     settings = settings or {}
     sizes = {d: n for each in [*inputs, *_variables_in(settings)] for d, n in each.sizes.items()}
@@ -67,7 +70,7 @@ def apply(
     if memory is not None:
         memory = np.broadcast_to(memory, (*others.values(), memory.size))
     if any(getattr(each, "chunks", None) for each in arrays):
-        results = _lazily(plan, arrays, dtypes, settings, memory)
+        results = _lazily(plan, arrays, dtypes, settings, memory, gather)
     else:
         (piece,) = plan([0, sizes[dim]])
         blocks = [array[..., piece.low : piece.high] for array in arrays]
@@ -224,6 +227,7 @@ def _lazily(
     dtypes: Sequence[DTypeLike],
     settings: dict[str, Any],
     memory: np.ndarray | None,
+    gather: bool,
 ) -> list[Any]:
     import dask.array as da
     from dask.highlevelgraph import HighLevelGraph
@@ -258,9 +262,8 @@ def _lazily(
     graph = HighLevelGraph.from_collections(name, tasks, dependencies=arrays)
     graph.dependencies[name] = set(makers)
 
-    # Windows are so few that several pieces of them make one chunk.
-    shrinkage = borders[-1] // max(sum(piece.size for piece in pieces), 1)
-    together = min(max(shrinkage, 1), _MOST_TOGETHER)
+    largest = math.prod(map(max, chunks))
+    together = min(max(_GATHERED // max(largest, 1), 1), _MOST_TOGETHER) if gather else 1
     groups = [range(i, min(i + together, len(pieces))) for i in range(0, len(pieces), together)]
     new_chunks = (*chunks[:-1], tuple(sum(pieces[i].size for i in group) for group in groups))
     sources = {
@@ -270,7 +273,7 @@ def _lazily(
     }
     results = []
     for position, dtype in enumerate(dtypes):
-        output = f"{'output' if together == 1 else 'gathered'}{position}-{name}"
+        output = f"{'gathered' if gather else 'output'}{position}-{name}"
         pick = partial(_output, position)
         layer = {(output, *key): (pick, each) for key, each in sources.items()}
         whole = HighLevelGraph(

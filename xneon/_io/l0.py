@@ -24,6 +24,7 @@ from .._model import (
     level1,
     lookup,
     origin,
+    spill,
     timeline,
 )
 from .._names import key, matches
@@ -49,6 +50,7 @@ def open_files(given: paths.Paths, options: Options, chunks: Any = None) -> xr.D
         warn(f"The files have no variable {unknown[0]!r}. {suggest(unknown[0], ds.data_vars)}")
     if chunks is None:
         return ds
+    ds = spill.axes_of(ds)
     _processes.return_freed_memory()  # each file's own time axis
     if isinstance(chunks, Mapping):
         chunks = {
@@ -73,6 +75,7 @@ def open_files(given: paths.Paths, options: Options, chunks: Any = None) -> xr.D
         chunked = chunked.chunk(chunks)
     for name in chunked.variables.keys() - {*ds.xindexes, *bounds}:
         lazy.variables[name].data = chunked.variables[name].data
+    spill.release()
     return lazy
 
 

@@ -11,11 +11,13 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .._clock import Axis
+from . import timeline
 
 LONG = 2**22  # samples
 _BLOCK = 2**17
@@ -37,6 +39,23 @@ def times_of(axis: Axis) -> np.ndarray:
     blocks = (axis.part(i, min(i + _BLOCK, axis.size)).times for i in range(0, axis.size, _BLOCK))
     found = _mapped(blocks) if axis.size >= LONG else None
     return axis.times if found is None else found
+
+
+def axes_of(ds: xr.Dataset) -> xr.Dataset:
+    """`ds`, with those of its axes moved that are still in memory."""
+    for dim in timeline.time_dims(ds):
+        old = ds.variables[dim]
+        if old.size >= LONG and not _is_mapped(times := timeline.nanoseconds(ds, dim)):
+            ds = ds.assign_coords(
+                {dim: timeline.indexed(dim, joined([times]), old.attrs, old.encoding)}
+            )
+    return ds
+
+
+def _is_mapped(owner: Any) -> bool:
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    return isinstance(owner, memoryview) and isinstance(owner.obj, mmap.mmap)
 
 
 def release() -> None:

@@ -283,5 +283,6 @@ def _fields(
         axis.dim,
         list(map(level1.dtype_of, rules.fields)),
         new_dim=windows.dim,
+        gather=True,
     )
     return dict(zip(rules.fields, results, strict=True))
