@@ -76,6 +76,6 @@ def test_a_users_step_has_the_process_to_itself(days, tmp_path):
     def count_readers(ds, var):
         return ds.assign({var: ds[var].copy(data=np.full(ds[var].size, len(readers()), float))})
 
-    steps = [{"step": count_readers, "var": "x"}, {"step": "aggregate", "window": "1D"}]
+    steps = [{"step": "count_readers", "var": "x"}, {"step": "aggregate", "window": "1D"}]
     xneon.reprocess({"steps": steps}, tmp_path / "l0", tmp_path / "l1")
     assert joined(tmp_path / "l1", "*.nc").x_maximum.values.tolist() == [0] * 5

@@ -12,9 +12,12 @@ import dask.graph_manipulation
 import numpy as np
 import pytest
 import xarray as xr
-from support import PRT, assert_same, save_days, series
+from hypothesis import given
+from hypothesis import strategies as st
+from support import PRT, assert_same, at, save_days, series
 
 import xneon
+from xneon._io import combine
 from xneon._model import spill
 
 LIMITS = xneon.Thresholds(step=0.5, spike_window=11)
@@ -133,3 +136,25 @@ def test_an_assignment_to_a_lazy_result_reaches_the_next_step():
     for ds in (lazy, eager):
         ds["t"][100:900] = 5.0
     assert_same(lazy.neon.aggregate("1h"), eager.neon.aggregate("1h"))
+
+
+@given(st.integers(0, 2**32), st.booleans())
+def test_files_that_overlap_anyhow_are_joined_as_by_a_plain_loop(seed, in_order):
+    rng, files, expected = np.random.default_rng(seed), [], {"x": {}, "y": {}}
+    for number in range(rng.integers(2, 7)):
+        seconds = rng.integers(100) + rng.integers(
+            rng.choice([1, 10, 60]), size=rng.integers(1, 25)
+        )
+        seconds = np.sort(seconds) if in_order else seconds
+        values = np.where(rng.random(seconds.size) < 0.2, np.nan, number + rng.random(seconds.size))
+        name = str(rng.choice(["x", "x", "y"]))
+        files.append((Path(str(number)), series(seconds, **{name: values})))
+        for row, (second, value) in enumerate(zip(seconds, values, strict=True)):
+            key = (second, (seconds[:row] == second).sum())  # one file's repeats stay apart
+            if np.isnan(expected[name].get(key, np.nan)):
+                expected[name][key] = value
+    found = combine.join(files).sortby("time")
+    keys = sorted({*expected["x"], *expected["y"]})
+    np.testing.assert_array_equal(found.time, at([second for second, _ in keys]))
+    for name in found.data_vars:
+        np.testing.assert_array_equal(found[name], [expected[name].get(x, np.nan) for x in keys])

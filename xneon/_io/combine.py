@@ -12,7 +12,6 @@ import numpy as np
 import xarray as xr
 
 from .. import _clock, _units
-from .._engine.resample import Placement
 from .._errors import FileError, UnitsError, listing, warn
 from .._model import (
     aircraft,
@@ -26,6 +25,7 @@ from .._model import (
     timeline,
 )
 from .._model.grid import move
+from .union import merged
 
 File = tuple[Path, xr.Dataset]
 _COMPARED = 2000  # samples of an overlap
@@ -304,20 +304,18 @@ def _joined_along(datasets: Sequence[xr.Dataset], dim: str) -> dict[Hashable, xr
         held: [x for x in holders if holders[x] == held] for held in dict.fromkeys(holders.values())
     }
     concatenate: Any = spill.joined if spill.is_lazy(datasets[0]) else np.concatenate
-    blocks = {
-        held: concatenate([times[i] for i in held]) for held in groups or [tuple(range(len(times)))]
-    }
-
-    joined, attrs = next(iter(blocks.values())), dict(datasets[0][dim].attrs)
-    in_a_row = all(
-        times[a].max() < times[b].min() for held in blocks for a, b in itertools.pairwise(held)
+    every, attrs = groups or [tuple(range(len(times)))], dict(datasets[0][dim].attrs)
+    fits = all(
+        times[a].max() < times[b].min() for held in every for a, b in itertools.pairwise(held)
     )
-    slots = None
-    if not (
-        in_a_row
-        and all(block is joined or np.array_equal(block, joined) for block in blocks.values())
-    ):
-        joined, slots = union(times)
+    placements: dict[tuple[int, ...], Any] = {}
+    if fits:
+        blocks = (concatenate([times[i] for i in held]) for held in every)
+        joined = next(blocks)
+        fits = all(np.array_equal(block, joined) for block in blocks)
+    if not fits:
+        parts, placements = merged(times, groups)
+        joined = concatenate(parts)
         rates = [
             timeline.usual_interval(datasets[held[0]], dim)
             for held in groups
@@ -331,10 +329,8 @@ def _joined_along(datasets: Sequence[xr.Dataset], dim: str) -> dict[Hashable, xr
     variables = {dim: timeline.indexed(dim, joined, attrs, datasets[0][dim].encoding)}
     for held, names in groups.items():
         block = {x: _concatenated([datasets[i].variables[x] for i in held], dim) for x in names}
-        if slots is not None:
-            places = np.concatenate([slots[i] for i in held])
-            order = np.argsort(places, kind="stable")
-            block = move(xr.Dataset(block), dim, Placement.of(order, places[order], joined.size))
+        if placements:
+            block = move(xr.Dataset(block), dim, placements[held])
         variables |= block  # type: ignore[arg-type]
     return variables  # type: ignore[return-value]
 
@@ -346,26 +342,6 @@ def _concatenated(variables: Sequence[xr.Variable], dim: str) -> xr.Variable:
         first.get_axis_num(dim),
     )
     return xr.Variable(first.dims, data, first.attrs)
-
-
-def union(times: Sequence[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
-    """All the times in order, and where each file's go. Readings that share a time within one
-    file stay apart, for a buoy's are separate measurements."""
-    every, ranks = np.concatenate(times), np.concatenate([_occurrence(each) for each in times])
-    order = np.lexsort((ranks, every)) if ranks.any() else np.argsort(every, kind="stable")
-    every, ranks = every[order], ranks[order]
-    new = np.concatenate([[True], (every[1:] != every[:-1]) | (ranks[1:] != ranks[:-1])])
-    slots = np.empty(every.size, np.int64)
-    slots[order] = np.cumsum(new) - 1
-    return every[new], np.split(slots, np.cumsum([each.size for each in times])[:-1])
-
-
-def _occurrence(times: np.ndarray) -> np.ndarray:
-    ranks = np.zeros(times.size, np.int32)
-    if not (times[1:] > times[:-1]).all():
-        order = np.argsort(times, kind="stable")
-        ranks[order] = np.arange(times.size) - np.searchsorted(times[order], times[order])
-    return ranks
 
 
 def _flight_starts(datasets: Sequence[xr.Dataset], times: Sequence[np.ndarray]) -> list[str]:

@@ -50,8 +50,8 @@ def open_files(given: paths.Paths, options: Options, chunks: Any = None) -> xr.D
         warn(f"The files have no variable {unknown[0]!r}. {suggest(unknown[0], ds.data_vars)}")
     if chunks is None:
         return ds
-    ds = spill.axes_of(ds)
     _processes.return_freed_memory()  # each file's own time axis
+    ds = spill.axes_of(ds)
     if isinstance(chunks, Mapping):
         chunks = {
             "time" if str(dim).lower() == "time" else dim: size for dim, size in chunks.items()

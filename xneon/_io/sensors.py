@@ -14,7 +14,7 @@ from .. import _clock, _limits
 from .._errors import DoubtError, FileError, listing, suggest, warn
 from .._model import identity, intervals, timeline
 from .._names import key
-from .combine import union
+from .union import union
 
 DIM = "sensor"
 MARKS = ("sample_dimension", "instance_dimension", "cf_role")  # of CF's discrete geometries

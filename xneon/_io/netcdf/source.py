@@ -17,7 +17,7 @@ from . import access, hdf5
 from .chunks import Chunks
 from .classic import refuse_truncated
 
-_LAZY_CHUNK = 2**21
+_LAZY_CHUNK = 2**19  # along each dimension, unless those in the file are longer
 
 
 class Described(NamedTuple):
@@ -90,9 +90,9 @@ class Source(contextlib.ExitStack):
         lazy = _Lazy(self._path.resolve(), name, shape, dtype.newbyteorder("="), own)
         label = f"{name}-{tokenize(str(lazy.path), name, header.state)}"
         meta = np.empty((0,) * lazy.ndim, lazy.dtype)
-        return da.from_array(
-            lazy, _LAZY_CHUNK, name=label, fancy=False, meta=meta, inline_array=True
-        )
+        stored = chunks[name].shape if chunks else (1,) * lazy.ndim
+        sizes = tuple(max(_LAZY_CHUNK // n, 1) * n for n in stored)
+        return da.from_array(lazy, sizes, name=label, fancy=False, meta=meta, inline_array=True)
 
 
 def _state(status: os.stat_result) -> tuple[int, ...]:
