@@ -3,6 +3,7 @@
 Every time includes the start of Python. Give a folder to keep the 0.9 GB of input for next time.
 """
 
+import os
 import shutil
 import sys
 import tempfile
@@ -24,7 +25,8 @@ open(sys.argv[1], "w").write(str(time.perf_counter() - start))
 
 LAZY = """
 import sys, xneon
-xneon.open_l0(sys.argv[1:], chunks={"time": 86_400}).neon.process("traats")["30min"].compute()
+l0 = xneon.open_l0(sys.argv[1:], chunks={"time": 86_400})
+l0.neon.process("traats")["30min"].compute()
 """
 WORKER = """
 import resource, sys, xneon
@@ -96,11 +98,19 @@ def main(folder):
         measure.run(["-c", READ, folder / "seconds", *year])
         return float((folder / "seconds").read_text())
 
+    def against_reading():
+        rounds = [(measure.run(job(year))[0], reading()) for _ in range(5)]
+        return map(min, zip(*rounds, strict=True))
+
     measure.run(job(files[:2]))  # compiles the kernels
-    rounds = [(measure.run(job(year))[0], reading()) for _ in range(3)]
-    one, read = map(min, zip(*rounds, strict=True))
+    one, read = against_reading()
     rerun, _ = best(lambda: [job(year, fresh=False)])
     measure.show("a year on one worker / load_dataset", one, read, 2)
+    if hasattr(os, "sched_setaffinity"):  # so that nothing is read ahead on another core
+        cores = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, {max(cores)})
+        measure.show("the same, both held to one core", *against_reading())
+        os.sched_setaffinity(0, cores)
     measure.show("a rerun with nothing to do / the first run", rerun, one, 0.2)
 
     measure.run(job(year[:-1]))

@@ -2,7 +2,7 @@ import functools
 import hashlib
 from pathlib import Path
 
-__version__ = "0.2.0"
+__version__ = "0.2.1"
 
 # Versions of what users store. Raise one only with a migration and a fixture in tests/formats.
 NETCDF_FORMAT = 1
