@@ -374,6 +374,13 @@ def test_a_rewritten_file_that_has_lost_rows_is_named(tmp_path, run):
     assert_as_in_memory(tmp_path, days(2, 2))
 
 
+@pytest.mark.parametrize("name", ["logger.csv", "earlier.csv"])
+def test_a_new_first_sample_is_no_change_of_the_settings(tmp_path, run, name):
+    run(save(days(2, 2), tmp_path / "l0/logger.csv"))
+    summary = run(save(days(1, 3 if name == "logger.csv" else 1), tmp_path / "l0" / name))
+    assert list(summary.reasons.values()) == ["its inputs changed"]
+
+
 def test_a_file_of_the_last_few_days_erodes_nothing(tmp_path, run):
     for first in (1, 2, 3):
         summary = run(save(days(first, 3), tmp_path / "l0/recent.csv"), plan(period="day"))

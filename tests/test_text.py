@@ -200,6 +200,8 @@ def test_times(tmp_path, content, options, expected):
         (CLEAN.replace("R [Ω]", "T (°C)"), {}, "two columns named"),
         (HEADER + "\n,K,ohm\n" + BODY, {}, "both in '°C' and in 'K'"),
         (CLEAN + "\0" * 9, {}, "damaged"),
+        (CLEAN.replace("\n", "\r\n\0\0\r\n", 1), {}, "line 2 has NUL bytes.*Delete that line"),
+        ("\x7fELF\n\0\1" + CLEAN, {}, "damaged, or not text"),
         (HEADER + "\n", {}, "no row"),
         (BODY, {}, "header"),
         ("a,b\n1,2\n", {}, "column of times"),

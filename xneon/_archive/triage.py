@@ -126,6 +126,15 @@ class Triage:
         if not period.fingerprint:
             return "it is not on record as finished"
         if changes := _changed(task, period):
+            # The digests of dated settings count from the first sample that the period reads.
+            firsts = [
+                min((x.first for x in each), default=0)
+                for each in (task.entries, period.inputs.values())
+            ]
+            if "inputs" in changes and firsts[0] != firsts[1]:
+                changes = {
+                    k: x for k, x in changes.items() if k not in ("calibration", "thresholds")
+                }
             return changes.get("version") or " and ".join(changes.values())
         whole = all(
             is_as_written(self._manifest.folder / x, known) for x, known in period.files.items()

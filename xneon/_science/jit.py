@@ -6,11 +6,9 @@ from typing import Any
 import numba
 import numpy as np
 
-from .._clock import Axis
 from .jit_cache import cache_on_disk
 
 PASS, FAIL, NOT_EVALUATED = np.int8(0), np.int8(1), np.int8(-1)
-Clock = tuple[int, int, np.ndarray]
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -31,17 +29,6 @@ def readings(values: Any) -> np.ndarray:
 def integers(times: Any) -> np.ndarray:
     """Likewise for times, as int64."""
     return np.require(times, np.int64, ["C", "W"])
-
-
-def clock(axis: Axis) -> Clock:
-    """For `time_at`. To spell out an even axis would take as long as a kernel does."""
-    return int(axis.start), int(axis.interval), integers(() if axis.uneven is None else axis.uneven)
-
-
-@kernel
-def time_at(times: Clock, index: int) -> int:
-    start, interval, uneven = times
-    return uneven[index] if uneven.size else start + index * interval
 
 
 def rounding(dtype: np.dtype) -> float:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .jit import FAIL, NOT_EVALUATED, PASS, Clock, kernel, time_at
+from .jit import FAIL, NOT_EVALUATED, PASS, kernel
+from .times import Clock, time_at
 
 _SHORTEST_BLOCK = 16
 

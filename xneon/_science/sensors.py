@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .jit import FAIL, NOT_EVALUATED, PASS, Clock, kernel, readings, rounding, time_at
+from .jit import FAIL, NOT_EVALUATED, PASS, kernel, readings, rounding
+from .times import Clock, time_at
 
 _NEVER, _ALWAYS = -(2**63), 2**63 - 1
 

@@ -16,7 +16,8 @@ from .._errors import XneonError
 from .._model import align, flags, lookup
 from .._model.grid import ensure_regular
 from .._science import sensors as science
-from .._science.jit import clock, floats, integers
+from .._science.jit import floats, integers
+from .._science.times import clock
 from .declaration import Arguments, Switch, declare
 
 _TEST = flags.Test("heater", "exclude alpha")

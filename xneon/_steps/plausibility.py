@@ -19,8 +19,9 @@ from .._model import flags, kinds, lookup
 from .._model.grid import ensure_regular
 from .._parameters import describe, one_or_more
 from .._science import plausibility as science
-from .._science.jit import FAIL, NOT_EVALUATED, PASS, clock, floats, rounding
+from .._science.jit import FAIL, NOT_EVALUATED, PASS, floats, rounding
 from .._science.spike import spike_test
+from .._science.times import clock
 from .._thresholds import Thresholds, check_order, lengths, schedule
 from .declaration import Arguments, declare
 

@@ -20,7 +20,8 @@ from .._model.grid import ensure_regular
 from .._parameters import Parameter, check_number, describe
 from .._science import sensors as science
 from .._science import windows
-from .._science.jit import NOT_EVALUATED, clock, floats, readings
+from .._science.jit import NOT_EVALUATED, floats, readings
+from .._science.times import clock
 from .declaration import declare
 
 _FLOW = flags.Test("flow", "exclude alpha beta")

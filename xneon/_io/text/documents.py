@@ -45,13 +45,22 @@ def decode(raw: bytes, path: PathLike) -> str:
         text = _not_quite_utf8(raw, path)
     text = unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
     if "\0" in text:
-        kind = (
-            "a spreadsheet or ZIP file"
-            if raw.startswith((b"PK", b"\xd0\xcf"))
-            else "damaged, or not text"
-        )
-        raise FileError(f"{path} is {kind}. Save it as plain text, or copy it again.")
+        raise _not_text(raw, text, path)
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _not_text(raw: bytes, text: str, path: PathLike) -> FileError:
+    lines = re.split(r"\r\n?|\n", text[: text.index("\0")])
+    if raw.startswith((b"PK", b"\xd0\xcf")):
+        kind = "a spreadsheet or ZIP file"
+    elif len(lines) > 1 and lines[0].replace("\t", "").isprintable():
+        return FileError(
+            f"{path} is damaged: line {len(lines)} has NUL bytes, as a power cut leaves them. "
+            "Delete that line, or copy the file again."
+        )
+    else:
+        kind = "damaged, or not text"
+    return FileError(f"{path} is {kind}. Save it as plain text, or copy it again.")
 
 
 def _not_quite_utf8(raw: bytes, path: PathLike) -> str:
