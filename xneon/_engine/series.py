@@ -205,11 +205,11 @@ def _picked(results: Sequence[Any], position: int | None) -> Sequence[np.ndarray
 
 
 def _in_a_row(parts: Sequence[np.ndarray]) -> np.ndarray:
-    return np.concatenate(parts, axis=-1)
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
 
 def _output(position: int, results: Sequence[Any]) -> np.ndarray:
-    return results[0][position] if len(results) == 1 else _in_a_row(_picked(results, position))
+    return _in_a_row(_picked(results, position))
 
 
 def _maker(array: Any) -> tuple[str, int | None]:
