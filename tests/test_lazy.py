@@ -158,3 +158,22 @@ def test_files_that_overlap_anyhow_are_joined_as_by_a_plain_loop(seed, in_order)
     np.testing.assert_array_equal(found.time, at([second for second, _ in keys]))
     for name in found.data_vars:
         np.testing.assert_array_equal(found[name], [expected[name].get(x, np.nan) for x in keys])
+
+
+def of_two_shapes(size):
+    ds = series(a=np.zeros(size))
+    return ds.assign(b=ds.a.expand_dims(site=4))
+
+
+@pytest.mark.parametrize("chunks", [{}, {"site": 1}])
+def test_variables_that_are_stored_in_other_chunks_open_in_the_same(tmp_path, chunks):
+    sizes = {"a": (300_000,), "b": (4, 70_000)}
+    encoding = {name: {"zlib": True, "chunksizes": x} for name, x in sizes.items()}
+    of_two_shapes(600_000).to_netcdf(tmp_path / "a.nc", encoding=encoding)
+    lazy = xneon.open_l0(tmp_path / "a.nc", chunks=chunks)
+    assert lazy.a.chunksizes["time"] == lazy.b.chunksizes["time"]
+
+
+def test_the_windows_of_variables_of_any_shape_have_the_same_chunks():
+    l1 = of_two_shapes(900_000).chunk(time=86_400).neon.aggregate("1h")
+    assert l1.a_mean.chunksizes["time"] == l1.b_mean.chunksizes["time"]

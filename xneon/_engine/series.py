@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import bisect
 import itertools
-import math
 import operator
 import re
 import uuid
@@ -262,8 +261,8 @@ def _lazily(
     graph = HighLevelGraph.from_collections(name, tasks, dependencies=arrays)
     graph.dependencies[name] = set(makers)
 
-    largest = math.prod(map(max, chunks))
-    together = min(max(_GATHERED // max(largest, 1), 1), _MOST_TOGETHER) if gather else 1
+    # By the chunks along time alone, so that variables of any shape get the same.
+    together = min(max(_GATHERED // max(*chunks[-1], 1), 1), _MOST_TOGETHER) if gather else 1
     groups = [range(i, min(i + together, len(pieces))) for i in range(0, len(pieces), together)]
     new_chunks = (*chunks[:-1], tuple(sum(pieces[i].size for i in group) for group in groups))
     sources = {

@@ -73,6 +73,7 @@ def open_files(given: paths.Paths, options: Options, chunks: Any = None) -> xr.D
         )
     else:
         chunked = chunked.chunk(chunks)
+    chunked = chunked.unify_chunks()  # each variable is read in its own stored chunks
     for name in chunked.variables.keys() - {*ds.xindexes, *bounds}:
         lazy.variables[name].data = chunked.variables[name].data
     spill.release()
