@@ -136,6 +136,10 @@ def lead(interval: int, align: str = "floor") -> int:
     return (interval // 2 if align == "nearest" else 0) + min(10_000, interval // 1000)
 
 
+def is_sorted(times: np.ndarray) -> bool:
+    return bool((times[1:] >= times[:-1]).all())
+
+
 def usual_interval(times: np.ndarray) -> int | None:
     """The interval at which a jittery clock was meant to tick; None for a single instant."""
     return next(iter(usual_intervals(times, 1)), None)

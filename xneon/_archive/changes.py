@@ -48,7 +48,7 @@ def found_in(
         times = deciding_times(ds, dim, interval, grid["align"])
     else:
         times = timeline.nanoseconds(intervals.at_starts(ds), dim)
-    if span != ALL_TIME or not (times[1:] >= times[:-1]).all() or np.isnan(values).any():
+    if span != ALL_TIME or not _clock.is_sorted(times) or np.isnan(values).any():
         order = in_order(times, *span)
         order = order[~np.isnan(values[order])]
         times, values = times[order], values[order]

@@ -18,12 +18,7 @@ from .._version import __version__, sources
 def of_settings(job: Job, options: Options, portal: bool) -> dict[str, str]:
     """The causes that are the same for all periods."""
     tables = [asdict(options), job.output.model_dump(), portal and job.portal.model_dump()]
-    code = [
-        each.digest
-        for call in job.calls
-        for each in (call.portable, *call.arguments.values())
-        if isinstance(each, Portable) and each.is_users
-    ]
+    code = [each.digest for call in job.calls for each in call.users_code]
     causes = {"version": [__version__, sources()], "recipe": [tables, _settings(job)], "code": code}
     return {cause: digest_of(content) for cause, content in causes.items()}
 

@@ -18,7 +18,7 @@ _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 def by_hour(ds: xr.Dataset, times: np.ndarray) -> str:
     """Pairs of an hour and a digest of its rows, in their order, and of the table's metadata."""
-    order = slice(None) if (times[1:] >= times[:-1]).all() else np.argsort(times, kind="stable")
+    order = slice(None) if _clock.is_sorted(times) else np.argsort(times, kind="stable")
     hours, mixed = times[order] // _clock.HOUR, np.zeros(times.size, np.uint64)
     about: list[object] = [ds.attrs]
     for name, variable in ds.variables.items():

@@ -125,8 +125,8 @@ def _in_slabs(task: Task, cut: Cut, files: _Files) -> Results:
     (first, second), parts = task.job.stages, []
     slabs = cut.slabs(SLAB_SAMPLES)
     spans = [cut.around(start, end) for start, end in slabs]
-    # A user's step may call a library that cannot bear a second thread, as netCDF4 cannot.
-    is_ours = not any(call.portable.is_users for call in first.calls)
+    # A user's code may call a library that cannot bear a second thread, as netCDF4 cannot.
+    is_ours = not any(call.users_code for call in first.calls)
     with ahead(partial(_slab, task, cut, files), spans, is_ours) as samples:
         for (start, end), span, ds in zip(slabs, spans, samples, strict=True):
             results = continued(first, {SAMPLES: ds}, span)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._clock import Axis
+from .._clock import Axis, is_sorted
 from .._science import slots
 from .series import Piece, Plan, apply, stretches
 
@@ -35,7 +35,7 @@ class Placement:
     @classmethod
     def on_grid(cls, times: np.ndarray, grid: Axis, last: bool = False) -> Placement:
         ends = (grid.start, grid.at(grid.size))
-        if not last and grid.uneven is None and (times[1:] >= times[:-1]).all():
+        if not last and grid.uneven is None and is_sorted(times):
             low, high = np.searchsorted(times, ends)
             find = partial(
                 slots.runs_on_grid, np.ascontiguousarray(times[low:high]), grid.start, grid.interval
@@ -115,7 +115,7 @@ def _rivals(runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def in_order(times: np.ndarray, start: int, end: int) -> np.ndarray:
     """The positions of the times in [start, end), in order of time."""
-    if (times[1:] >= times[:-1]).all():
+    if is_sorted(times):
         return np.arange(*np.searchsorted(times, [start, end]))
     order = np.argsort(times, kind="stable")
     return order[slice(*np.searchsorted(times[order], [start, end]))]

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from .._clock import is_sorted
 from .._engine.resample import Placement
 from .._science.slots import runs_of, unrolled
 
@@ -46,7 +47,7 @@ def merged(
 
 def _stretches(times: Sequence[np.ndarray]) -> list[dict[int, range]]:
     """Time, cut where files begin or cease to overlap. For each stretch, its rows by file."""
-    if not all(map(_is_sorted, times)):
+    if not all(map(is_sorted, times)):
         return [{i: range(each.size) for i, each in enumerate(times)}]
     begins, ends = np.sort([[each[0], each[-1] + 1] for each in times], axis=0).T
     borders = np.union1d(begins, ends)
@@ -60,10 +61,6 @@ def _stretches(times: Sequence[np.ndarray]) -> list[dict[int, range]]:
             if high > low:
                 found[number][i] = range(low, high)
     return [found[number] for number in sorted(found)]
-
-
-def _is_sorted(times: np.ndarray) -> bool:
-    return bool((times[1:] >= times[:-1]).all())
 
 
 def union(times: Sequence[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:

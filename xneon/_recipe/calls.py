@@ -76,6 +76,12 @@ class Call:
         return self.portable.step
 
     @property
+    def users_code(self) -> list[Portable]:
+        """The step if it is the user's, and their functions among its arguments."""
+        given = (self.portable, *self.arguments.values())
+        return [each for each in given if isinstance(each, Portable) and each.is_users]
+
+    @property
     def reads(self) -> list[str]:
         return names_in(self.arguments, self.step.reads)
 

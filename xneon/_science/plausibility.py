@@ -76,7 +76,6 @@ def _is_flat(low: float, high: float, change: float, rounding: float) -> bool:
 def persistence_test(
     values: np.ndarray,
     times: Clock,
-    interval: int,
     change: float,
     duration: int,
     rounding: float,
@@ -90,7 +89,8 @@ def persistence_test(
     flags = np.empty(values.size, np.int8)
     for i in range(values.size):
         flags[i] = PASS if np.isfinite(values[i]) else NOT_EVALUATED
-    block = duration // interval // 2 if times[2].size == 0 else 0
+    _, interval, uneven = times
+    block = 0 if uneven.size else duration // interval // 2
     if block < _SHORTEST_BLOCK:
         block = values.size + 1
     calm_since = -1
@@ -101,7 +101,7 @@ def persistence_test(
         ):
             calm_since = max(start - block, 0) if calm_since < 0 else calm_since
         elif calm_since >= 0:
-            _search(flags, values, times, calm_since, stop, interval, change, duration, rounding)
+            _search(flags, values, times, calm_since, stop, change, duration, rounding)
             calm_since = -1
     return flags
 
@@ -124,7 +124,6 @@ def _search(
     times: Clock,
     first: int,
     stop: int,
-    interval: int,
     change: float,
     duration: int,
     rounding: float,
@@ -133,6 +132,7 @@ def _search(
     can hold a whole segment and the sample that ended it, so it lies within two neighbouring
     segments. Only pairs that last long enough are searched.
     """
+    interval = times[1]
     earlier = start = last = -1
     low = high = 0.0
     for i in range(first, stop):

@@ -58,10 +58,7 @@ def unrolled(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 def placed(values: np.ndarray, runs: np.ndarray, size: int, fill: Any, dtype: Any) -> np.ndarray:
     """The values in their slots, and `fill` in the others."""
     values = np.require(values, dtype, ["C", "W"])
-    result = np.empty(size, values.dtype)
-    if fill is not None:
-        starts, ends = np.append(0, runs[:, 1] + runs[:, 2]), np.append(runs[:, 1], size)
-        result[unrolled(starts, np.maximum(ends - starts, 0))] = np.array(fill, values.dtype)
+    result = np.full(size, fill, values.dtype) if fill is not None else np.empty(size, values.dtype)
     if values.dtype.kind in "biufMm":
         _copy(values.view(np.uint8), runs, values.itemsize, result.view(np.uint8))
     else:

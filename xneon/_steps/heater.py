@@ -48,7 +48,7 @@ def flag_heater(
     states, changes = align.in_time_order(array)
     memory = science.unknown_heater()
     earlier = np.asarray(array.attrs.get(Switch.EARLIER, []), np.int64)
-    _judged(Axis(axis.dim, 1, 0, 0), earlier[::2], earlier[1::2], memory, lengths)
+    _judged(axis.part(0, 0), earlier[::2], earlier[1::2], memory, lengths)
 
     def plan(borders: Sequence[int]) -> list[Piece]:
         inner = [axis.count_before(changes.at(i)) for i in borders[1:-1] if i < changes.size]

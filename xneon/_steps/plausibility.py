@@ -241,7 +241,7 @@ def _test(
         case "persistence", [change, length, low, high]:
             # A flat arc is unbroken in at least one of two ways to cut the circle.
             cuts = [values % turn, (values - turn / 2) % turn + turn] if turn else [values]
-            rest = (clock(axis), axis.interval, change, int(length), slack)
+            rest = (clock(axis), change, int(length), slack)
             stuck = functools.reduce(np.maximum, (science.persistence_test(x, *rest) for x in cuts))
             if np.isfinite([low, high]).any():
                 floor, ceiling = low + slack * abs(low), high - slack * abs(high)
